@@ -1,0 +1,177 @@
+//! Entry sampling.
+
+mod build;
+mod forms;
+mod spectral;
+mod tree;
+mod walk;
+
+use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRefD};
+use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tucker, memory};
+
+use self::forms::{CpForm, TuckerForm};
+use self::tree::{Span, Tree};
+use crate::operator::{check_measurements, check_rows, empty_core_design};
+use crate::{Misfit, Operator};
+
+/// Each measurement is one entry of the tensor. Measurements are in the C order of their coordinates.
+///
+/// On factored models, time and memory follow the number of entries and the factors: the dense
+/// tensor is never formed. The tensor has two or more modes, and fewer than 2³² sampled entries.
+///
+/// [`Problem::from_dense`](crate::Problem::from_dense) and
+/// [`Problem::from_coordinates`](crate::Problem::from_coordinates) build one from data.
+#[derive(Clone, Debug)]
+pub struct Entries {
+    shape: Vec<usize>,
+    tree: Tree,
+    spans: Vec<Span>,
+}
+
+impl Entries {
+    fn from_tree(shape: &[usize], tree: Tree) -> Self {
+        let tree = tree.finish();
+        Self { shape: shape.to_vec(), spans: tree.spans(shape.iter().sum()), tree }
+    }
+
+    /// Calls `visit` with the index and the coordinates of every measurement, in order.
+    pub fn for_each(&self, mut visit: impl FnMut(usize, &[usize])) {
+        let mut coordinates = self.shape.clone();
+        self.tree.for_each_fibre(|prefix, entries| {
+            coordinates[..prefix.len()].copy_from_slice(prefix);
+            for entry in entries {
+                coordinates[prefix.len()] = self.tree.positions()[entry] as usize;
+                visit(entry, &coordinates);
+            }
+        });
+    }
+
+    /// The coordinates, one row for each measurement.
+    pub fn coordinates(&self) -> Array2<usize> {
+        let mut out = Array2::zeros((self.measurement_count(), self.shape.len()));
+        self.for_each(|entry, coordinates| out.row_mut(entry).assign(&ndarray::aview1(coordinates)));
+        out
+    }
+
+    /// The operator that takes only the given measurements, whose indices are ascending.
+    pub fn subset(&self, rows: &[usize]) -> Result<Self> {
+        check_rows(rows, self.measurement_count())?;
+        let (mut tree, mut rest) = (Tree::new(self.shape.len()), rows);
+        self.tree.for_each_fibre(|prefix, entries| {
+            let (here, later) = rest.split_at(rest.iter().take_while(|&&row| row < entries.end).count());
+            tree.extend(prefix, here.iter().map(|&row| self.tree.positions()[row] as usize));
+            rest = later;
+        });
+        Ok(Self::from_tree(&self.shape, tree))
+    }
+
+    /// Calls `visit` with the index of every measurement and its offset in a tensor in C order.
+    fn for_each_offset(&self, mut visit: impl FnMut(usize, usize)) {
+        self.tree.for_each_fibre(|prefix, entries| {
+            let base =
+                prefix.iter().zip(&self.shape[1..]).fold(0, |base, (index, size)| (base + index) * size);
+            entries.for_each(|entry| visit(entry, base + self.tree.positions()[entry] as usize));
+        });
+    }
+
+    fn check_model(&self, model: &impl Factored) -> Result<()> {
+        Error::check_shape("the model", &model.shape(), &self.shape)
+    }
+}
+
+impl Operator for Entries {
+    fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    fn measurement_count(&self) -> usize {
+        self.tree.positions().len()
+    }
+
+    fn apply(&self, tensor: &ArrayRefD<f64>) -> Result<Array1<f64>> {
+        Error::check_shape("the tensor", tensor.shape(), &self.shape)?;
+        let tensor = tensor.as_standard_layout();
+        let values = tensor.as_slice().unwrap_or_default();
+        let mut out = Vec::with_capacity(self.measurement_count());
+        self.for_each_offset(|_, offset| out.push(values[offset]));
+        Ok(out.into())
+    }
+
+    fn adjoint(&self, measurements: &ArrayRef1<f64>) -> Result<ArrayD<f64>> {
+        check_measurements(self, measurements)?;
+        let mut tensor = memory::zeros("the dense tensor", &self.shape)?;
+        let values = tensor.as_slice_mut().unwrap_or_default();
+        self.for_each_offset(|entry, offset| values[offset] = measurements[entry]);
+        Ok(tensor)
+    }
+
+    fn gain(&self) -> Result<f64> {
+        Ok(self.shape.iter().fold(self.measurement_count() as f64, |share, &size| share / size as f64))
+    }
+
+    fn select<'a>(&'a self, rows: &[usize]) -> Result<Box<dyn Operator + 'a>> {
+        Ok(Box::new(self.subset(rows)?))
+    }
+
+    fn apply_tucker(&self, model: &Tucker) -> Result<Array1<f64>> {
+        self.check_model(model)?;
+        walk::evaluate(self, &TuckerForm::new(model)?)
+    }
+
+    fn apply_cp(&self, model: &Cp) -> Result<Array1<f64>> {
+        self.check_model(model)?;
+        walk::evaluate(self, &CpForm::new(model))
+    }
+
+    fn energy_tucker(&self, model: &Tucker) -> Result<f64> {
+        self.check_model(model)?;
+        walk::energy(self, &TuckerForm::new(model)?)
+    }
+
+    fn misfit_tucker(&self, model: &Tucker, measurements: &ArrayRef1<f64>) -> Result<Misfit<Tucker>> {
+        self.check_model(model)?;
+        let (squares, gradient) = walk::misfit(self, &TuckerForm::new(model)?, measurements)?;
+        Ok(Misfit::new(squares, gradient.into_tucker(model.ranks())?))
+    }
+
+    fn misfit_cp(&self, model: &Cp, measurements: &ArrayRef1<f64>) -> Result<Misfit<Cp>> {
+        self.check_model(model)?;
+        let (squares, gradient) = walk::misfit(self, &CpForm::new(model), measurements)?;
+        Ok(Misfit::new(squares, gradient.into_cp(model.rank())?))
+    }
+
+    fn core_design(&self, factors: &[Array2<f64>]) -> Result<Array2<f64>> {
+        let mut design = empty_core_design(self, factors)?;
+        self.for_each(|entry, coordinates| {
+            let row = design.row_mut(entry).into_slice().unwrap_or_default();
+            let mut filled = 1;
+            row[0] = 1.0;
+            for (factor, &index) in factors.iter().zip(coordinates).rev() {
+                for block in (0..factor.ncols()).rev() {
+                    let weight = factor[(index, block)];
+                    (0..filled).for_each(|inner| row[block * filled + inner] = weight * row[inner]);
+                }
+                filled *= factor.ncols();
+            }
+        });
+        Ok(design)
+    }
+
+    /// Works on the samples alone, and removes the bias that sampling puts on the diagonal of each Gram matrix.
+    fn spectral_tucker(
+        &self,
+        measurements: &ArrayRef1<f64>,
+        ranks: &[usize],
+        seed: u64,
+        peers: &dyn AllReduce,
+    ) -> Result<Tucker> {
+        check_measurements(self, measurements)?;
+        spectral::tucker(
+            self,
+            measurements.as_standard_layout().as_slice().unwrap_or_default(),
+            ranks,
+            seed,
+            peers,
+        )
+    }
+}

@@ -1,0 +1,116 @@
+//! Sampled coordinates as a tree of common prefixes (compressed sparse fibres).
+
+use std::ops::Range;
+
+/// Entries that one task should handle, at least.
+const TASK_ENTRIES: usize = 1 << 14;
+
+/// The nodes at one depth: every distinct prefix of that length, in C order.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Level {
+    /// Each node's index along this level's mode.
+    pub(super) indices: Vec<u32>,
+    /// Node n has the children `starts[n]..starts[n + 1]` in the next level. Empty for the last level.
+    pub(super) starts: Vec<u32>,
+}
+
+impl Level {
+    pub(super) fn children(&self, node: usize) -> Range<usize> {
+        self.starts[node] as usize..self.starts[node + 1] as usize
+    }
+}
+
+/// The nodes of the last level are the entries, and those of the level before it are the fibres.
+#[derive(Clone, Debug)]
+pub(super) struct Tree {
+    pub(super) levels: Vec<Level>,
+}
+
+/// Whole consecutive fibres: for each level, the nodes that lead to them.
+pub(super) type Span = Vec<Range<usize>>;
+
+impl Tree {
+    /// A tree for two or more modes, to be filled in C order and then finished.
+    pub(super) fn new(order: usize) -> Self {
+        Self { levels: vec![Level::default(); order] }
+    }
+
+    /// Appends entries to the fibre whose other indices are `prefix`.
+    pub(super) fn extend(&mut self, prefix: &[usize], positions: impl IntoIterator<Item = usize>) {
+        let leaf = prefix.len();
+        let before = self.levels[leaf].indices.len();
+        self.levels[leaf].indices.extend(positions.into_iter().map(|position| position as u32));
+        if self.levels[leaf].indices.len() == before {
+            return;
+        }
+        let shared = prefix
+            .iter()
+            .zip(&self.levels)
+            .take_while(|&(&index, level)| level.indices.last() == Some(&(index as u32)))
+            .count();
+        for (depth, &index) in prefix.iter().enumerate().skip(shared) {
+            let first_child = if depth + 1 == leaf { before } else { self.levels[depth + 1].indices.len() };
+            self.levels[depth].indices.push(index as u32);
+            self.levels[depth].starts.push(first_child as u32);
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Self {
+        for depth in 1..self.levels.len() {
+            let end = self.levels[depth].indices.len() as u32;
+            self.levels[depth - 1].starts.push(end);
+        }
+        self
+    }
+
+    pub(super) fn positions(&self) -> &[u32] {
+        &self.levels[self.levels.len() - 1].indices
+    }
+
+    pub(super) fn fibres(&self) -> &Level {
+        &self.levels[self.levels.len() - 2]
+    }
+
+    /// Calls `visit` with each fibre's prefix and the range of its entries, in order.
+    pub(super) fn for_each_fibre(&self, mut visit: impl FnMut(&[usize], Range<usize>)) {
+        let depth = self.levels.len() - 1;
+        let (mut nodes, mut prefix) = (vec![0; depth], vec![0; depth]);
+        for fibre in 0..self.fibres().indices.len() {
+            nodes[depth - 1] = fibre;
+            for level in (0..depth).rev() {
+                if level + 1 < depth && self.levels[level].children(nodes[level]).end == nodes[level + 1] {
+                    nodes[level] += 1;
+                }
+                prefix[level] = self.levels[level].indices[nodes[level]] as usize;
+            }
+            visit(&prefix, self.fibres().children(fibre));
+        }
+    }
+
+    /// Cuts the entries into spans of similar size, by the data alone and never by the number of
+    /// threads. Each span has its own sums of `accumulator_rows` rows, which must stay cheap beside it.
+    pub(super) fn spans(&self, accumulator_rows: usize) -> Vec<Span> {
+        let total = self.positions().len();
+        let wanted = (total / TASK_ENTRIES).min(total / (16 * accumulator_rows.max(1))).clamp(1, 64);
+        let count = 1 << wanted.ilog2();
+        let mut cuts: Vec<usize> = (0..=count)
+            .map(|part| {
+                self.fibres().starts.partition_point(|&start| (start as usize) < total * part / count)
+            })
+            .collect();
+        cuts.dedup();
+        cuts.windows(2).map(|pair| self.span(pair[0]..pair[1])).collect()
+    }
+
+    fn span(&self, fibres: Range<usize>) -> Span {
+        let starts = &self.fibres().starts;
+        let mut span = vec![starts[fibres.start] as usize..starts[fibres.end] as usize, fibres];
+        for level in self.levels.iter().rev().skip(2) {
+            let children = &span[span.len() - 1];
+            let parent = |child: usize| level.starts.partition_point(|&start| start as usize <= child) - 1;
+            span.push(parent(children.start)..parent(children.end - 1) + 1);
+        }
+        span.reverse();
+        span
+    }
+}

@@ -1,0 +1,184 @@
+//! Work at the sampled entries of a run of fibres.
+//!
+//! Along one fibre, a factored model's entry k is the inner product of the fibre's own vector with
+//! row k of the last factor. That holds for Tucker, CP and block-term models alike.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Padded;
+
+/// Consecutive fibres, and the last factor.
+#[derive(Clone, Copy)]
+pub(crate) struct Fibres<'a> {
+    /// Fibre f has the entries `starts[f]..starts[f + 1]`.
+    pub(crate) starts: &'a [u32],
+    /// The position of every entry along its fibre, for the whole tensor.
+    pub(crate) positions: &'a [u32],
+    pub(crate) factor: &'a Padded,
+}
+
+/// What to do. `vectors` and `sums` have a row for each fibre, as wide as the factor.
+/// `values` and `out` start at the first fibre's first entry.
+pub(crate) enum Task<'a> {
+    /// Write the model's entries.
+    Evaluate { vectors: &'a [f64], out: &'a mut [f64] },
+    /// Return the sum of their squares.
+    Energy { vectors: &'a [f64] },
+    /// Return the squared residual, write its gradient for each fibre's vector, and add that for the factor.
+    Misfit { vectors: &'a [f64], values: &'a [f64], sums: &'a mut [f64], gradient: &'a mut Padded },
+    /// Write `Σ value · row` for each fibre.
+    Project { values: &'a [f64], sums: &'a mut [f64] },
+    /// Add the product of the Gram matrix of the fibres with the factor. `sum` is one row of scratch.
+    GramProduct { values: &'a [f64], sum: &'a mut [f64], product: &'a mut Padded },
+}
+
+pub(crate) fn run(fibres: Fibres<'_>, task: Task<'_>) -> f64 {
+    Arch::new().dispatch(Job(fibres, task))
+}
+
+struct Job<'a, 'b>(Fibres<'a>, Task<'b>);
+
+impl WithSimd for Job<'_, '_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        // A width known at compile time keeps a fibre's vectors in registers.
+        macro_rules! by_width {
+            ($($width:literal)*) => {
+                match self.0.factor.width / S::F64_LANES {
+                    $($width => sweep(simd, $width, self.0, self.1),)*
+                    width => sweep(simd, width, self.0, self.1),
+                }
+            };
+        }
+        by_width!(1 2 3 4 5 6 7 8 10 12)
+    }
+}
+
+#[inline(always)]
+fn sweep<S: Simd>(simd: S, width: usize, fibres: Fibres<'_>, task: Task<'_>) -> f64 {
+    let factor = S::as_simd_f64s(fibres.factor.values()).0;
+    let first = fibres.starts[0] as usize;
+    let spans = fibres.starts.windows(2).map(|pair| {
+        let (start, end) = (pair[0] as usize, pair[1] as usize);
+        (&fibres.positions[start..end], start - first..end - first)
+    });
+    let mut total = 0.0;
+    match task {
+        Task::Evaluate { vectors, out } => {
+            for ((positions, span), vector) in spans.zip(S::as_simd_f64s(vectors).0.chunks_exact(width)) {
+                for (&position, out) in positions.iter().zip(&mut out[span]) {
+                    *out = dot(simd, width, vector, row(factor, width, position));
+                }
+            }
+        }
+        Task::Energy { vectors } => {
+            for ((positions, _), vector) in spans.zip(S::as_simd_f64s(vectors).0.chunks_exact(width)) {
+                for &position in positions {
+                    let entry = dot(simd, width, vector, row(factor, width, position));
+                    total += entry * entry;
+                }
+            }
+        }
+        Task::Misfit { vectors, values, sums, gradient } => {
+            let gradient = S::as_mut_simd_f64s(gradient.values_mut()).0;
+            let rows = S::as_simd_f64s(vectors)
+                .0
+                .chunks_exact(width)
+                .zip(S::as_mut_simd_f64s(sums).0.chunks_exact_mut(width));
+            for ((positions, span), (vector, sum)) in spans.zip(rows) {
+                total += misfit(simd, width, positions, &values[span], factor, vector, sum, gradient);
+            }
+        }
+        Task::Project { values, sums } => {
+            for ((positions, span), sum) in spans.zip(S::as_mut_simd_f64s(sums).0.chunks_exact_mut(width)) {
+                project(simd, width, positions, &values[span], factor, sum);
+            }
+        }
+        Task::GramProduct { values, sum, product } => {
+            let (sum, product) = (S::as_mut_simd_f64s(sum).0, S::as_mut_simd_f64s(product.values_mut()).0);
+            for (positions, span) in spans {
+                project(simd, width, positions, &values[span.clone()], factor, sum);
+                spread(simd, width, positions, &values[span], sum, product);
+            }
+        }
+    }
+    total
+}
+
+#[inline(always)]
+#[expect(clippy::too_many_arguments, reason = "separate slices tell the compiler that none overlap")]
+fn misfit<S: Simd>(
+    simd: S,
+    width: usize,
+    positions: &[u32],
+    values: &[f64],
+    factor: &[S::f64s],
+    vector: &[S::f64s],
+    sum: &mut [S::f64s],
+    gradient: &mut [S::f64s],
+) -> f64 {
+    let mut squares = 0.0;
+    sum[..width].fill(simd.splat_f64s(0.0));
+    for (&position, &value) in positions.iter().zip(values) {
+        let row = row(factor, width, position);
+        let residual = dot(simd, width, vector, row) - value;
+        squares += residual * residual;
+        add_scaled(simd, width, sum, residual, row);
+        add_scaled(simd, width, &mut gradient[position as usize * width..], residual, vector);
+    }
+    squares
+}
+
+#[inline(always)]
+fn project<S: Simd>(
+    simd: S,
+    width: usize,
+    positions: &[u32],
+    values: &[f64],
+    factor: &[S::f64s],
+    sum: &mut [S::f64s],
+) {
+    sum[..width].fill(simd.splat_f64s(0.0));
+    for (&position, &value) in positions.iter().zip(values) {
+        add_scaled(simd, width, sum, value, row(factor, width, position));
+    }
+}
+
+#[inline(always)]
+fn spread<S: Simd>(
+    simd: S,
+    width: usize,
+    positions: &[u32],
+    values: &[f64],
+    vector: &[S::f64s],
+    out: &mut [S::f64s],
+) {
+    for (&position, &value) in positions.iter().zip(values) {
+        add_scaled(simd, width, &mut out[position as usize * width..], value, vector);
+    }
+}
+
+#[inline(always)]
+fn row<V>(matrix: &[V], width: usize, position: u32) -> &[V] {
+    &matrix[position as usize * width..position as usize * width + width]
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, width: usize, left: &[S::f64s], right: &[S::f64s]) -> f64 {
+    let (left, right) = (&left[..width], &right[..width]);
+    let mut sum = simd.mul_f64s(left[0], right[0]);
+    for lane in 1..width {
+        sum = simd.mul_add_e_f64s(left[lane], right[lane], sum);
+    }
+    simd.reduce_sum_f64s(sum)
+}
+
+#[inline(always)]
+fn add_scaled<S: Simd>(simd: S, width: usize, sum: &mut [S::f64s], weight: f64, term: &[S::f64s]) {
+    let (sum, term, weight) = (&mut sum[..width], &term[..width], simd.splat_f64s(weight));
+    for lane in 0..width {
+        sum[lane] = simd.mul_add_e_f64s(weight, term[lane], sum[lane]);
+    }
+}

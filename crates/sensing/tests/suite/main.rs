@@ -1,0 +1,4 @@
+//! Tests of `sensing` through its public interface.
+
+mod identities;
+mod problems;

@@ -1,0 +1,12 @@
+//! The seam between processes that each hold a share of the measurements.
+
+use crate::Result;
+
+/// A sum over the processes of a distributed run.
+///
+/// Every process calls [`sum`](Self::sum) in the same order with slices of the same length, from
+/// the thread that runs the solver, and every process must receive bit-identical sums.
+pub trait AllReduce: Send + Sync {
+    /// Replaces each value by its sum over all processes.
+    fn sum(&self, values: &mut [f64]) -> Result<()>;
+}

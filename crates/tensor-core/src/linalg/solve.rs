@@ -1,0 +1,72 @@
+//! Linear systems with a Gram matrix, and least squares.
+
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
+
+use super::{backend, gram, matmul, pseudo_inverse, vector::slice_dot};
+use crate::{Error, Result};
+
+/// A pivot below this share of its diagonal entry is rounding error: the matrix is singular.
+const SINGULAR: f64 = 1e-13;
+
+/// The factor R of a positive definite matrix RᵀR.
+#[derive(Clone, Debug)]
+pub struct Cholesky {
+    /// Row-major; only the upper triangle has meaning.
+    upper: Array2<f64>,
+}
+
+impl Cholesky {
+    /// Factors the matrix whose upper triangle is given. `None` if it is not square or not
+    /// numerically positive definite.
+    pub fn new(matrix: &ArrayRef2<f64>) -> Option<Self> {
+        let mut upper = matrix.as_standard_layout().into_owned();
+        let factored = matrix.is_square() && !matrix.is_empty() && backend::cholesky_upper(upper.view_mut());
+        let sound = |(pivot, entry): (&f64, &f64)| pivot * pivot > SINGULAR * entry;
+        (factored && upper.diag().iter().zip(matrix.diag()).all(sound)).then_some(Self { upper })
+    }
+
+    /// Solves RᵀR x = b.
+    pub fn solve(&self, right_side: &ArrayRef1<f64>) -> Result<Array1<f64>> {
+        let size = self.upper.nrows();
+        Error::check_shape("the right-hand side", right_side.shape(), &[size])?;
+        let rows = self.upper.as_slice().unwrap_or_default().chunks_exact(size);
+        let mut solution = right_side.to_vec();
+        for (index, row) in rows.clone().enumerate() {
+            let value = solution[index] / row[index];
+            solution[index] = value;
+            for (later, entry) in solution[index + 1..].iter_mut().zip(&row[index + 1..]) {
+                *later -= value * entry;
+            }
+        }
+        for (index, row) in rows.enumerate().rev() {
+            solution[index] =
+                (solution[index] - slice_dot(&row[index + 1..], &solution[index + 1..])) / row[index];
+        }
+        Ok(solution.into())
+    }
+}
+
+/// Solves `X · gram = right_sides` for a positive semi-definite `gram`, of which only the upper
+/// triangle is read. Where `gram` is singular, each row of X is the solution of least norm.
+pub fn solve_gram(gram: &ArrayRef2<f64>, right_sides: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    let size = right_sides.ncols();
+    Error::check_shape("the Gram matrix", gram.shape(), &[size, size])?;
+    let Some(cholesky) = Cholesky::new(gram) else {
+        let full =
+            Array2::from_shape_fn((size, size), |(row, column)| gram[(row.min(column), row.max(column))]);
+        return matmul(right_sides, &pseudo_inverse(&full, SINGULAR)?);
+    };
+    let mut solution = Array2::zeros(right_sides.dim());
+    for (mut row, right_side) in solution.rows_mut().into_iter().zip(right_sides.rows()) {
+        row.assign(&cholesky.solve(&right_side)?);
+    }
+    Ok(solution)
+}
+
+/// The x of least norm that minimizes ‖design · x − target‖.
+///
+/// It solves the normal equations, so the design's condition number should be below about 1e6.
+pub fn least_squares(design: &ArrayRef2<f64>, target: &ArrayRef1<f64>) -> Result<Array1<f64>> {
+    let projected = matmul(&target.view().insert_axis(Axis(0)), design)?;
+    Ok(solve_gram(&gram(design), &projected)?.remove_axis(Axis(0)))
+}

@@ -1,0 +1,99 @@
+//! Known answers, large inputs, and refusals.
+
+use tensor_core::ndarray::{Array3, IxDyn, array};
+use tensor_core::random::Stream;
+use tensor_core::*;
+
+use crate::inputs::close;
+
+#[test]
+fn metrics_have_the_values_worked_out_by_hand() {
+    let (truth, estimate) = (array![3.0, 4.0], array![3.0, 5.0]);
+    assert!((metrics::relative_error(&estimate, &truth).unwrap() - 0.2).abs() < 1e-15);
+    assert!((metrics::rmse(&estimate, &truth).unwrap() - 0.5_f64.sqrt()).abs() < 1e-15);
+    assert!((metrics::psnr(&estimate, &truth).unwrap() - 10.0 * 32_f64.log10()).abs() < 1e-12);
+    assert!((metrics::relative_error(&(estimate * 1e-200), &(truth * 1e-200)).unwrap() - 0.2).abs() < 1e-15);
+}
+
+#[test]
+fn split_products_are_right_and_the_same_on_any_number_of_threads() {
+    let mut stream = Stream::new(1, "test");
+    let tensor = stream.gaussian(IxDyn(&[90, 101, 110]));
+    for mode in 0..3 {
+        let matrix = stream.gaussian((7, tensor.shape()[mode]));
+        let on = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| {
+                let product = mode_dot(&tensor, &matrix, mode).unwrap();
+                (
+                    mode_inner(&tensor, &tensor, mode).unwrap(),
+                    mode_inner(&tensor, &product, mode).unwrap(),
+                    product,
+                )
+            })
+        };
+        let (gram, inner, product) = on(1);
+        let unfolding = unfold(&tensor, mode).unwrap();
+        assert!(close(&unfold(&product, mode).unwrap(), &matrix.dot(&unfolding)));
+        assert!(close(&gram, &unfolding.dot(&unfolding.t())) && close(&inner, &gram.dot(&matrix.t())));
+        assert_eq!(on(3), (gram, inner, product));
+    }
+}
+
+#[test]
+fn hosvd_resolves_components_that_a_gram_matrix_would_lose() {
+    let (_, factors) = random::tucker(&[9, 8, 7], &[3, 3, 3], 0).unwrap().into_parts();
+    let tensor = Cp::new(array![1.0, 1e-5, 1e-10], factors).unwrap().to_dense().unwrap();
+    for scale in [1e-170, 1.0, 1e170] {
+        let scaled = &tensor * scale;
+        assert!(
+            metrics::relative_error(&st_hosvd(&scaled, &[3, 3, 3]).unwrap().to_dense().unwrap(), &scaled)
+                .unwrap()
+                < 1e-14
+        );
+    }
+}
+
+#[test]
+fn random_tubal_tensors_have_the_rank_and_condition_asked_for() {
+    for tube in [5, 6] {
+        let model = random::tubal([8, 9, tube], 3, 4.0, 0).unwrap();
+        let tensor = tproduct::tprod(model.left(), model.right()).unwrap();
+        assert_eq!(tproduct::tubal_rank(&tensor, 1e-10).unwrap(), 3);
+        assert!((tproduct::condition_number(&tensor, 1e-10).unwrap() - 4.0).abs() < 1e-10);
+    }
+}
+
+#[test]
+fn subsets_are_distinct_and_uniform() {
+    let mut stream = Stream::new(0, "test");
+    for count in [3, 60] {
+        let mut hits = [0; 100];
+        for _ in 0..30_000 / count {
+            let subset = stream.subset(100, count);
+            assert!(subset.len() == count && subset.is_sorted_by(|a, b| a < b));
+            subset.into_iter().for_each(|index| hits[index] += 1);
+        }
+        assert!(hits.iter().all(|hits| (225..375).contains(hits)), "{hits:?}");
+    }
+}
+
+#[test]
+fn bad_input_is_refused_by_name() {
+    let mut tensor = Array3::ones((3, 4, 5));
+    let message = |error: Error| error.to_string();
+    assert!(
+        message(hosvd(&tensor, &[2, 5, 2]).unwrap_err()).contains("mode 1 must be between 1 and its size, 4")
+    );
+    assert!(message(hosvd(&tensor, &[2, 2]).unwrap_err()).contains("give 3 ranks"));
+    assert!(
+        message(TuckerRank::new(&[1, 2, 3]).check(tensor.shape()).unwrap_err())
+            .contains("product of the other ranks, 2")
+    );
+    assert!(matches!(unfold(&tensor, 3), Err(Error::InvalidArgument { .. })));
+    assert!(matches!(tproduct::tinverse(&Array3::ones((2, 2, 3))), Err(Error::Singular { .. })));
+    tensor[(1, 2, 3)] = f64::INFINITY;
+    assert!(message(st_hosvd(&tensor, &[2, 2, 2]).unwrap_err()).contains("inf at index [1, 2, 3]"));
+    let huge = random::cp(&[100_000; 3], 1, 0).unwrap();
+    assert!(message(huge.to_dense().unwrap_err()).contains("needs 8000000.0 GB"));
+}

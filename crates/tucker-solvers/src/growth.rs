@@ -1,0 +1,81 @@
+//! Raising the rank in stages.
+//!
+//! A component far weaker than the strongest drowns in the sampling noise of the spectral start,
+//! and a solver that carries it fits that noise. So each stage admits only the components near
+//! the strongest one still unexplained. A well-conditioned tensor needs one stage.
+
+use ndarray::{Array2, ArrayD, IxDyn, Slice, s};
+use sensing::{Operator, Problem};
+use tensor_core::linalg::qr;
+use tensor_core::{Error, Factored, Result, Tucker, mode_singular_values};
+
+/// A stage admits singular values down to this share of the largest new one.
+const ADMITTED: f64 = 0.8;
+
+/// The first stage's model: the strong part of the spectral start.
+pub(crate) fn first_stage<O: Operator + ?Sized>(
+    problem: &Problem<O>,
+    target: &[usize],
+    seed: u64,
+) -> Result<Tucker> {
+    admit(problem, &problem.spectral_start(target, seed)?, &vec![0; target.len()], target)
+}
+
+/// `model` with the strongest components of its residual added. At least one rank grows.
+pub(crate) fn next_stage<O: Operator + ?Sized>(
+    problem: &Problem<O>,
+    model: &Tucker,
+    target: &[usize],
+    seed: u64,
+) -> Result<Tucker> {
+    let sum = model.plus(&problem.spectral_correction(model, target, seed)?)?.orthonormalized()?;
+    admit(problem, &sum, model.ranks(), target)
+}
+
+/// Truncates the orthonormal `proposal` to the `held` components and the new ones that can be
+/// trusted: those near the strongest, and those larger than the proposal's whole error.
+fn admit<O: Operator + ?Sized>(
+    problem: &Problem<O>,
+    proposal: &Tucker,
+    held: &[usize],
+    target: &[usize],
+) -> Result<Tucker> {
+    let error =
+        (problem.squared_residual(&problem.operator().apply_tucker(proposal)?)? / problem.gain()?).sqrt();
+    let new_values = |mode: usize| {
+        let values = mode_singular_values(proposal.core(), mode)?.into_iter().chain(std::iter::repeat(0.0));
+        Ok(values.take(target[mode]).skip(held[mode]).collect())
+    };
+    let new_values: Vec<Vec<f64>> = (0..target.len()).map(new_values).collect::<Result<_>>()?;
+    let strongest = new_values.iter().flatten().copied().fold(0.0, f64::max);
+    let floor = (ADMITTED * strongest).min(error);
+    let rank = |(values, held): (&Vec<f64>, &usize)| {
+        (held + values.iter().filter(|&&value| value >= floor).count()).max(1)
+    };
+    proposal.truncated(&new_values.iter().zip(held).map(rank).collect::<Vec<_>>())
+}
+
+/// The caller's starting model with orthonormal factors, cut down where it exceeds the target rank.
+pub(crate) fn adopt(start: &Tucker, shape: &[usize], target: &[usize]) -> Result<Tucker> {
+    Error::check_shape("the starting model", &start.shape(), shape)?;
+    Error::check_finite("the starting model", start.core())?;
+    start.factors().iter().try_for_each(|factor| Error::check_finite("the starting model", factor))?;
+    start.truncated(
+        &start.ranks().iter().zip(target).map(|(&held, &wanted)| held.min(wanted)).collect::<Vec<_>>(),
+    )
+}
+
+/// The same tensor at the target rank: orthonormal columns are added, with zeros in the core.
+pub(crate) fn padded(model: &Tucker, target: &[usize]) -> Result<Tucker> {
+    if model.ranks() == target {
+        return Ok(model.clone());
+    }
+    let mut core = ArrayD::zeros(IxDyn(target));
+    core.slice_each_axis_mut(|axis| Slice::from(..model.ranks()[axis.axis.0])).assign(model.core());
+    let complete = |(factor, &rank): (&Array2<f64>, &usize)| {
+        let mut wide = Array2::zeros((factor.nrows(), rank));
+        wide.slice_mut(s![.., ..factor.ncols()]).assign(factor);
+        Ok(qr(&wide)?.0)
+    };
+    Tucker::new(core, model.factors().iter().zip(target).map(complete).collect::<Result<_>>()?)
+}

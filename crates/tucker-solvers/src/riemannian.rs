@@ -1,0 +1,203 @@
+//! Riemannian gradient descent and conjugate gradients.
+
+use sensing::{Operator, Problem};
+use solver_core::{Run, Solver};
+use tensor_core::{AllReduce, Result, Truncate, Tucker, TuckerRank};
+
+use crate::growth;
+use crate::tangent::{Tangent, TangentSpace};
+
+/// How often a step that raises the residual is halved before it is given up.
+const MAX_HALVINGS: usize = 8;
+/// A stage ends when an iteration leaves more than this share of the squared residual.
+const STAGE_SETTLED: f64 = 0.9;
+
+/// Descent on the manifold of tensors of fixed multilinear rank.
+///
+/// **Update.** With P the projection on the tangent space at X, the gradient is `ξ = P A*(A X − y)`.
+/// RGrad moves along `η = ξ`. RCG adds the last direction, carried over by P, with the
+/// Polak–Ribière+ weight. Then `X ← H_r(X − α η)` with the exact step `α = ⟨ξ, η⟩ / ‖A η‖²`.
+///
+/// **Cost.** Two passes over the measurements, and an HOSVD of a core of twice the rank. For m
+/// sampled entries in f fibres of a third-order tensor, a pass is O(m r + f r² + n r³).
+///
+/// **Choose** RCG unless you have a reason not to. It runs on distributed problems.
+///
+/// **Departures from the papers.** The start is rescaled to fit the measurements. A step that
+/// raises the residual is halved. Weak components join in stages; see [`staged`](Self::staged).
+///
+/// **References.** Cai, Miao, Wang and Xian, "Provable near-optimal low-multilinear-rank tensor
+/// recovery", Algorithm 3. Kressner, Steinlechner and Vandereycken, "Low-rank tensor completion by
+/// Riemannian optimization" (2014).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Riemannian {
+    rank: TuckerRank,
+    conjugate: bool,
+    staged: bool,
+    seed: u64,
+    start: Option<Tucker>,
+}
+
+impl Riemannian {
+    /// Conjugate gradients, with one rank for each mode.
+    pub fn rcg(ranks: &[usize]) -> Self {
+        Self { rank: TuckerRank::new(ranks), conjugate: true, staged: true, seed: 0, start: None }
+    }
+
+    /// Steepest descent, with one rank for each mode.
+    pub fn rgrad(ranks: &[usize]) -> Self {
+        Self { conjugate: false, ..Self::rcg(ranks) }
+    }
+
+    /// Whether to start with the strong components only, and raise the rank as progress slows.
+    /// It is on by default, and is what makes badly conditioned tensors recoverable.
+    pub fn staged(self, staged: bool) -> Self {
+        Self { staged, ..self }
+    }
+
+    /// The seed of the spectral start. The default is 0.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Starts from this model, which may have another rank, instead of the spectral start.
+    pub fn start_from(self, model: Tucker) -> Self {
+        Self { start: Some(model), ..self }
+    }
+}
+
+impl<O: Operator + ?Sized> Solver<Problem<O>> for Riemannian {
+    type Model = Tucker;
+
+    fn start<'a>(&'a self, problem: &'a Problem<O>) -> Result<Box<dyn Run<Model = Tucker> + 'a>> {
+        self.rank.check(problem.shape())?;
+        problem.gain()?;
+        let ranks = self.rank.ranks();
+        let model = match &self.start {
+            Some(start) => growth::adopt(start, problem.shape(), ranks)?,
+            None if self.staged => growth::first_stage(problem, ranks, self.seed)?,
+            None => problem.spectral_start(ranks, self.seed)?,
+        };
+        let settled = self.start.is_some();
+        Ok(Box::new(Descent {
+            solver: self,
+            problem,
+            current: Iterate::at(problem, model)?,
+            last: None,
+            settled,
+        }))
+    }
+}
+
+/// A point, with its Riemannian gradient.
+struct Iterate {
+    space: TangentSpace,
+    gradient: Tangent,
+    squared_residual: f64,
+}
+
+impl Iterate {
+    fn at<O: Operator + ?Sized>(problem: &Problem<O>, model: Tucker) -> Result<Self> {
+        let misfit = problem.misfit_tucker(&model)?;
+        let space = TangentSpace::at(model)?;
+        Ok(Self {
+            gradient: space.project(misfit.gradient)?,
+            space,
+            squared_residual: misfit.squared_residual,
+        })
+    }
+}
+
+/// What conjugate gradients keeps of the last iteration.
+struct LastStep {
+    direction: Tucker,
+    gradient: Tucker,
+    gradient_energy: f64,
+}
+
+struct Descent<'a, O: ?Sized> {
+    solver: &'a Riemannian,
+    problem: &'a Problem<O>,
+    current: Iterate,
+    last: Option<LastStep>,
+    /// Whether the current rank has given most of what it can.
+    settled: bool,
+}
+
+impl<O: Operator + ?Sized> Descent<'_, O> {
+    fn is_growing(&self) -> bool {
+        self.current.space.point().ranks() != self.solver.rank.ranks()
+    }
+
+    fn direction(&self, gradient_energy: f64) -> Result<Tangent> {
+        let Iterate { space, gradient, .. } = &self.current;
+        let mut direction = gradient.clone();
+        if let Some(last) = &self.last {
+            let overlap = space.inner(gradient, &space.project_tucker(&last.gradient)?)?;
+            let weight = (gradient_energy - overlap) / last.gradient_energy;
+            let carried = space.project_tucker(&last.direction)?;
+            let still_descends = gradient_energy + weight * space.inner(gradient, &carried)? > 0.0;
+            if weight > 0.0 && still_descends {
+                direction.add_scaled(weight, &carried);
+            }
+        }
+        Ok(direction)
+    }
+
+    /// The first of the steps α, α/2, α/4 … that does not raise the residual.
+    fn descend(&self, mut step: f64, direction: &Tangent) -> Result<Option<Iterate>> {
+        for _ in 0..if step.is_finite() { MAX_HALVINGS } else { 0 } {
+            let next = Iterate::at(self.problem, self.current.space.retract(-step, direction)?)?;
+            if next.squared_residual <= self.current.squared_residual {
+                return Ok(Some(next));
+            }
+            step /= 2.0;
+        }
+        Ok(None)
+    }
+}
+
+impl<O: Operator + ?Sized> Run for Descent<'_, O> {
+    type Model = Tucker;
+
+    fn step(&mut self) -> Result<()> {
+        if self.settled && self.is_growing() {
+            let grown = growth::next_stage(
+                self.problem,
+                self.current.space.point(),
+                self.solver.rank.ranks(),
+                self.solver.seed,
+            )?;
+            (self.current, self.last) = (Iterate::at(self.problem, grown)?, None);
+        }
+        let Iterate { space, gradient, squared_residual } = &self.current;
+        let gradient_energy = space.inner(gradient, gradient)?;
+        let direction = self.direction(gradient_energy)?;
+        let embedded = space.embed(&direction)?;
+        let step = space.inner(gradient, &direction)? / self.problem.energy_tucker(&embedded)?;
+        let Some(next) = self.descend(step, &direction)? else {
+            (self.last, self.settled) = (None, true);
+            return Ok(());
+        };
+        self.settled = next.squared_residual > STAGE_SETTLED * squared_residual;
+        if self.solver.conjugate {
+            self.last =
+                Some(LastStep { direction: embedded, gradient: space.embed(gradient)?, gradient_energy });
+        }
+        self.current = next;
+        Ok(())
+    }
+
+    fn residual(&self) -> f64 {
+        self.problem.relative(self.current.squared_residual)
+    }
+
+    fn model(&self) -> Result<Tucker> {
+        growth::padded(self.current.space.point(), self.solver.rank.ranks())
+    }
+
+    fn peers(&self) -> Option<&dyn AllReduce> {
+        Some(self.problem)
+    }
+}

@@ -1,0 +1,175 @@
+//! Stochastic Tucker alternating minimization.
+
+use ndarray::IxDyn;
+use sensing::{Operator, Problem};
+use solver_core::{Run, Solver};
+use tensor_core::linalg::{least_squares, norm, solve_gram};
+use tensor_core::random::Stream;
+use tensor_core::{Error, Result, Truncate, Tucker, TuckerRank};
+
+use crate::growth;
+use crate::stochastic::{Guard, PATIENCE, batch_count, default_step};
+use crate::tangent::core_gram;
+
+/// The preconditioner is damped by this share of the squared error, so that a direction weaker than
+/// the error does not take a step larger than itself.
+const DAMPING: f64 = 0.1;
+
+/// StoTAM: a least-squares step for the core and a gradient step for the factors, on one mini-batch.
+///
+/// **Update.** For a random batch b of M, the core becomes the least-squares fit to that batch.
+/// Then each factor takes `Uₖ ← qr(Uₖ − η ∇ₖ f_b)`, where `f_b = (M/2)‖A_b X − y_b‖²`.
+/// One iteration is M such steps. The paper's step μ is `η = μ / m` here, for m measurements.
+///
+/// **Cost.** A step contracts its batch with the factors twice, and solves for the core's entries.
+///
+/// **Choose** it when the core is small and a pass over all the measurements is costly.
+///
+/// **Departures from the paper.** The start is rescaled to fit the measurements. By default the
+/// gradient is preconditioned by the core's Gram matrix, since a fixed step is slow when the core
+/// has a small singular value, and an epoch that raises the residual is undone at half the step.
+///
+/// **Reference.** Li, "StoTAM: stochastic alternating minimization for Tucker-structured tensor sensing" (2026).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct StoTam {
+    rank: TuckerRank,
+    batch_size: Option<usize>,
+    step: Option<f64>,
+    seed: u64,
+    start: Option<Tucker>,
+}
+
+impl StoTam {
+    /// With one rank for each mode.
+    pub fn new(ranks: &[usize]) -> Self {
+        Self { rank: TuckerRank::new(ranks), batch_size: None, step: None, seed: 0, start: None }
+    }
+
+    /// The least number of measurements in a batch. It must exceed the number of entries of the
+    /// core. The default is four times that, or the degrees of freedom if they are more.
+    pub fn batch_size(self, batch_size: usize) -> Self {
+        Self { batch_size: Some(batch_size), ..self }
+    }
+
+    /// A fixed step η without preconditioning, as in the paper.
+    pub fn step(self, step: f64) -> Self {
+        Self { step: Some(step), ..self }
+    }
+
+    /// The seed of the start and the batches. The default is 0.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Starts from this model instead of the spectral start.
+    pub fn start_from(self, model: Tucker) -> Self {
+        Self { start: Some(model), ..self }
+    }
+}
+
+impl<O: Operator + ?Sized> Solver<Problem<O>> for StoTam {
+    type Model = Tucker;
+
+    fn start<'a>(&'a self, problem: &'a Problem<O>) -> Result<Box<dyn Run<Model = Tucker> + 'a>> {
+        problem.require_one_process("stotam")?;
+        self.rank.check(problem.shape())?;
+        self.step.map_or(Ok(()), |step| Error::check_positive("the step size", step))?;
+        let (ranks, count, gain) = (self.rank.ranks(), problem.measurement_count(), problem.gain()?);
+        let (core_len, freedom) =
+            (ranks.iter().product::<usize>(), self.rank.degrees_of_freedom(problem.shape()));
+        let batch_size = self.batch_size.unwrap_or((4 * core_len).max(freedom).min(count));
+        if batch_size <= core_len {
+            let requirement = format!(
+                "StoTAM needs more measurements in a batch than the core's {core_len} entries; lower the rank, or use rcg"
+            );
+            return Err(Error::invalid("the batch size", batch_size, requirement));
+        }
+        let batches = problem.batches(batch_count(batch_size, count)?, self.seed)?;
+        let model = match &self.start {
+            Some(start) => growth::padded(&growth::adopt(start, problem.shape(), ranks)?, ranks)?,
+            None => problem.spectral_start(ranks, self.seed)?,
+        };
+        Ok(Box::new(Alternation {
+            step: self.step.unwrap_or_else(|| default_step(count / batches.len(), freedom, gain)),
+            preconditioned: self.step.is_none(),
+            guard: Guard::new(self.step.is_none()),
+            stream: Stream::new(self.seed, "batch order"),
+            squared_residual: problem.squared_residual(&problem.operator().apply_tucker(&model)?)?,
+            problem,
+            batches,
+            gain,
+            model,
+        }))
+    }
+}
+
+struct Alternation<'a, O: ?Sized> {
+    problem: &'a Problem<O>,
+    batches: Vec<Problem<dyn Operator + 'a>>,
+    gain: f64,
+    step: f64,
+    preconditioned: bool,
+    guard: Guard,
+    stream: Stream,
+    model: Tucker,
+    squared_residual: f64,
+}
+
+impl<O: Operator + ?Sized> Alternation<'_, O> {
+    fn update(&self, model: Tucker, batch: &Problem<dyn Operator + '_>) -> Result<Tucker> {
+        let (core, factors) = model.into_parts();
+        let design = batch.operator().core_design(&factors)?;
+        // Solving for the change keeps the core where a batch leaves it undetermined.
+        let unexplained = batch.measurements() - design.dot(&core.flatten());
+        let change = least_squares(&design, &unexplained)?.into_shape_with_order(IxDyn(core.shape()))?;
+        let model = Tucker::new(core + self.guard.share() * change, factors)?;
+
+        let misfit = batch.misfit_tucker(&model)?;
+        let unbiasing = self.batches.len() as f64;
+        let squared_error = unbiasing * misfit.squared_residual / self.gain;
+        let (core, mut factors) = model.into_parts();
+        for (mode, (factor, mut gradient)) in
+            factors.iter_mut().zip(misfit.gradient.into_parts().1).enumerate()
+        {
+            if self.preconditioned {
+                gradient = solve_gram(&core_gram(&core, mode, DAMPING * squared_error)?, &gradient)?;
+            }
+            factor.scaled_add(-self.guard.share() * self.step * unbiasing, &gradient);
+        }
+        Tucker::new(core, factors)?.orthonormalized()
+    }
+}
+
+impl<O: Operator + ?Sized> Run for Alternation<'_, O> {
+    type Model = Tucker;
+
+    fn step(&mut self) -> Result<()> {
+        let mut model = self.model.clone();
+        for _ in 0..self.batches.len() {
+            let batch = self.stream.index(self.batches.len());
+            model = self.update(model, &self.batches[batch])?;
+            if norm(model.core()) * self.gain.sqrt() > crate::stochastic::RUNAWAY * self.problem.norm() {
+                break;
+            }
+        }
+        let squared_residual =
+            self.problem.squared_residual(&self.problem.operator().apply_tucker(&model)?)?;
+        if self.guard.accepts(self.squared_residual, squared_residual) {
+            (self.model, self.squared_residual) = (model, squared_residual);
+        }
+        Ok(())
+    }
+
+    fn residual(&self) -> f64 {
+        self.problem.relative(self.squared_residual)
+    }
+
+    fn model(&self) -> Result<Tucker> {
+        Ok(self.model.clone())
+    }
+
+    fn patience(&self) -> usize {
+        PATIENCE
+    }
+}
