@@ -21,10 +21,12 @@ mod kernels;
 mod operator;
 mod problem;
 mod selection;
+mod slicewise;
 
 pub use dense::Dense;
 pub use entries::Entries;
 pub use fourier::Fourier;
 pub use operator::{Misfit, Operator};
 pub use problem::Problem;
+pub use slicewise::Slicewise;
 pub use tensor_core::{Error, Result};

@@ -1,6 +1,6 @@
 //! An operator with its measurements.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayRef1, ArrayRefD, Axis, Dimension};
 use tensor_core::linalg::{dot, norm};
@@ -21,6 +21,7 @@ pub struct Problem<O: ?Sized> {
     peers: Option<Arc<dyn AllReduce>>,
     total_count: usize,
     norm: f64,
+    gain: OnceLock<f64>,
 }
 
 impl<O: Operator> Problem<O> {
@@ -58,7 +59,8 @@ impl<O: Operator + ?Sized> Problem<O> {
         };
         let local_norm = norm(&measurements);
         let mut totals = [measurements.len() as f64, local_norm * local_norm];
-        let problem = Self { operator, measurements, peers, total_count: 0, norm: 0.0 };
+        let problem =
+            Self { operator, measurements, peers, total_count: 0, norm: 0.0, gain: OnceLock::new() };
         problem.sum(&mut totals)?;
         if totals[0] == 0.0 {
             return Err(Error::NoMeasurements);
@@ -122,8 +124,12 @@ impl<O: Operator + ?Sized> Problem<O> {
 
     /// The mean eigenvalue of `A*A`; see [`Operator::gain`]. Fails if the operator is zero or not finite.
     pub fn gain(&self) -> Result<f64> {
+        if let Some(&gain) = self.gain.get() {
+            return Ok(gain);
+        }
         let gain = self.sum_value(self.operator.gain()?)?;
-        Error::check_positive("the operator's mean squared column norm", gain).and(Ok(gain))
+        Error::check_positive("the operator's mean squared column norm", gain)?;
+        Ok(*self.gain.get_or_init(|| gain))
     }
 
     /// The sum of one number over the processes.

@@ -116,13 +116,13 @@ impl Driver {
         Error::check_non_negative("the least improvement", self.min_improvement)?;
         let mut clock = Instant::now();
         let mut run = solver.start(problem)?;
-        let ceiling = DIVERGED * run.residual().max(1.0);
+        let useless = run.residual().max(1.0);
         let (mut elapsed, mut history) = (Duration::ZERO, Vec::new());
         let (mut best, mut best_iteration) = (f64::INFINITY, 0);
         loop {
             elapsed += clock.elapsed();
             let (iteration, residual) = (history.len(), run.residual());
-            if !residual.is_finite() || residual > ceiling {
+            if !residual.is_finite() || residual > DIVERGED * useless {
                 return Err(Error::Diverged { iteration, residual });
             }
             let record = Record { iteration, residual, seconds: elapsed.as_secs_f64() };
@@ -144,8 +144,8 @@ impl Driver {
             ];
             if let Some(stop_reason) = first_that_holds(rules, run.peers())? {
                 // A run that ends worse than both its start and the zero tensor has no result to give.
-                let failed = stop_reason == StopReason::Stalled && residual > 2.0 * ceiling / DIVERGED;
-                if failed {
+                let ran_its_course = matches!(stop_reason, StopReason::Stalled | StopReason::IterationLimit);
+                if ran_its_course && residual > 1.001 * useless {
                     return Err(Error::Diverged { iteration, residual });
                 }
                 return Ok(Solution { model: run.model()?, stop_reason, history });

@@ -4,9 +4,7 @@
 //! and a solver that carries it fits that noise. So each stage admits only the components near
 //! the strongest one still unexplained. A well-conditioned tensor needs one stage.
 
-use ndarray::{Array2, ArrayD, IxDyn, Slice, s};
 use sensing::{Operator, Problem};
-use tensor_core::linalg::qr;
 use tensor_core::{Error, Factored, Result, Tucker, mode_singular_values};
 
 /// A stage admits singular values down to this share of the largest new one.
@@ -60,22 +58,9 @@ pub(crate) fn adopt(start: &Tucker, shape: &[usize], target: &[usize]) -> Result
     Error::check_shape("the starting model", &start.shape(), shape)?;
     Error::check_finite("the starting model", start.core())?;
     start.factors().iter().try_for_each(|factor| Error::check_finite("the starting model", factor))?;
+    // Padding is dropped, so that those ranks are grown from the data.
+    let start = start.trimmed(1e-14)?;
     start.truncated(
         &start.ranks().iter().zip(target).map(|(&held, &wanted)| held.min(wanted)).collect::<Vec<_>>(),
     )
-}
-
-/// The same tensor at the target rank: orthonormal columns are added, with zeros in the core.
-pub(crate) fn padded(model: &Tucker, target: &[usize]) -> Result<Tucker> {
-    if model.ranks() == target {
-        return Ok(model.clone());
-    }
-    let mut core = ArrayD::zeros(IxDyn(target));
-    core.slice_each_axis_mut(|axis| Slice::from(..model.ranks()[axis.axis.0])).assign(model.core());
-    let complete = |(factor, &rank): (&Array2<f64>, &usize)| {
-        let mut wide = Array2::zeros((factor.nrows(), rank));
-        wide.slice_mut(s![.., ..factor.ncols()]).assign(factor);
-        Ok(qr(&wide)?.0)
-    };
-    Tucker::new(core, model.factors().iter().zip(target).map(complete).collect::<Result<_>>()?)
 }

@@ -6,6 +6,7 @@
 //! | [`Riemannian::rgrad`] | To study the method that has a recovery guarantee |
 //! | [`StoTam`] | When a pass over all the measurements is costly, and the core is small |
 //! | [`Thresholding`] | For CP or tubal rank under any operator |
+//! | [`Hooi`] | When the whole tensor is known |
 //!
 //! ```
 //! use tucker_solvers::sensing::{Entries, Problem};
@@ -21,12 +22,14 @@
 //! ```
 
 mod growth;
+mod hooi;
 mod riemannian;
 mod stochastic;
 mod stotam;
 mod tangent;
 mod thresholding;
 
+pub use hooi::Hooi;
 pub use riemannian::Riemannian;
 pub use stotam::StoTam;
 pub use thresholding::Thresholding;

@@ -79,13 +79,12 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for Riemannian {
             None if self.staged => growth::first_stage(problem, ranks, self.seed)?,
             None => problem.spectral_start(ranks, self.seed)?,
         };
-        let settled = self.start.is_some();
         Ok(Box::new(Descent {
             solver: self,
             problem,
             current: Iterate::at(problem, model)?,
             last: None,
-            settled,
+            settled: false,
         }))
     }
 }
@@ -194,7 +193,7 @@ impl<O: Operator + ?Sized> Run for Descent<'_, O> {
     }
 
     fn model(&self) -> Result<Tucker> {
-        growth::padded(self.current.space.point(), self.solver.rank.ranks())
+        self.current.space.point().padded(self.solver.rank.ranks())
     }
 
     fn peers(&self) -> Option<&dyn AllReduce> {

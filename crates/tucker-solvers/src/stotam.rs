@@ -87,7 +87,7 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for StoTam {
         }
         let batches = problem.batches(batch_count(batch_size, count)?, self.seed)?;
         let model = match &self.start {
-            Some(start) => growth::padded(&growth::adopt(start, problem.shape(), ranks)?, ranks)?,
+            Some(start) => growth::adopt(start, problem.shape(), ranks)?.padded(ranks)?,
             None => problem.spectral_start(ranks, self.seed)?,
         };
         Ok(Box::new(Alternation {

@@ -4,10 +4,11 @@ mod build;
 mod forms;
 mod spectral;
 mod tree;
+mod tubes;
 mod walk;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRefD};
-use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tucker, memory};
+use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tubal, Tucker, memory};
 
 use self::forms::{CpForm, TuckerForm};
 use self::tree::{Span, Tree};
@@ -51,6 +52,26 @@ impl Entries {
         let mut out = Array2::zeros((self.measurement_count(), self.shape.len()));
         self.for_each(|entry, coordinates| out.row_mut(entry).assign(&ndarray::aview1(coordinates)));
         out
+    }
+
+    /// For each mode, a row for each slice with the sum of its values and their number.
+    pub fn slice_totals(&self, values: &ArrayRef1<f64>) -> Result<Vec<Array2<f64>>> {
+        check_measurements(self, values)?;
+        memory::check_fits("a row for each slice", &[2, self.shape.iter().sum()])?;
+        let mut totals: Vec<Array2<f64>> = self.shape.iter().map(|&size| Array2::zeros((size, 2))).collect();
+        let mut add = |mode: usize, slice: usize, sum: f64, count: usize| {
+            totals[mode][(slice, 0)] += sum;
+            totals[mode][(slice, 1)] += count as f64;
+        };
+        self.tree.for_each_fibre(|prefix, entries| {
+            let mut sum = 0.0;
+            for entry in entries.clone() {
+                sum += values[entry];
+                add(prefix.len(), self.tree.positions()[entry] as usize, values[entry], 1);
+            }
+            prefix.iter().enumerate().for_each(|(mode, &slice)| add(mode, slice, sum, entries.len()));
+        });
+        Ok(totals)
     }
 
     /// The operator that takes only the given measurements, whose indices are ascending.
@@ -121,6 +142,17 @@ impl Operator for Entries {
     fn apply_cp(&self, model: &Cp) -> Result<Array1<f64>> {
         self.check_model(model)?;
         walk::evaluate(self, &CpForm::new(model))
+    }
+
+    fn apply_tubal(&self, model: &Tubal) -> Result<Array1<f64>> {
+        self.check_model(model)?;
+        tubes::evaluate(self, model)
+    }
+
+    fn misfit_tubal(&self, model: &Tubal, measurements: &ArrayRef1<f64>) -> Result<Misfit<Tubal>> {
+        self.check_model(model)?;
+        check_measurements(self, measurements)?;
+        tubes::misfit(self, model, measurements)
     }
 
     fn energy_tucker(&self, model: &Tucker) -> Result<f64> {

@@ -2,11 +2,13 @@
 
 mod cp;
 mod ll1;
+mod model;
 mod tubal;
 mod tucker;
 
 pub use cp::Cp;
 pub use ll1::Ll1;
+pub use model::{Average, Model};
 use ndarray::{Array, Array1, ArrayD, ArrayRef2, Dimension};
 use rayon::prelude::*;
 pub use tubal::Tubal;

@@ -3,8 +3,8 @@
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2, ArrayRefD, Axis, CowArray, Slice, concatenate};
 
 use super::{Factored, c_order, evaluate_at};
-use crate::linalg::{matmul, qr};
-use crate::{Error, Result, memory, mode_dot, mode_inner, multi_mode_dot, st_hosvd};
+use crate::linalg::{matmul, qr, svd};
+use crate::{Error, Result, TuckerRank, memory, mode_dot, mode_inner, multi_mode_dot, st_hosvd, unfold};
 
 /// `core ×₁ factors[0] ⋯ ×_d factors[d − 1]`. All arrays are kept in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,6 +93,43 @@ impl Tucker {
                 .map(|(basis, rotation)| matmul(basis, rotation))
                 .collect::<Result<_>>()?,
         )
+    }
+
+    /// The same tensor at higher ranks. The factors gain orthonormal columns, and the core gains zeros.
+    pub fn padded(&self, ranks: &[usize]) -> Result<Self> {
+        TuckerRank::new(ranks).check_sizes(&self.shape())?;
+        if self.ranks() == ranks {
+            return Ok(self.clone());
+        }
+        if self.ranks().iter().zip(ranks).any(|(held, wanted)| held > wanted) {
+            return Err(Error::invalid(
+                "the padded rank",
+                format!("{ranks:?}"),
+                format!("it must be at least {:?}", self.ranks()),
+            ));
+        }
+        let mut core = memory::zeros("the core", ranks)?;
+        core.slice_each_axis_mut(|axis| Slice::from(..self.ranks()[axis.axis.0])).assign(&self.core);
+        let complete = |(factor, &rank): (&Array2<f64>, &usize)| {
+            let wide = concatenate(
+                Axis(1),
+                &[factor.view(), Array2::zeros((factor.nrows(), rank - factor.ncols())).view()],
+            )?;
+            let mut wide = qr(&wide)?.0;
+            wide.slice_axis_mut(Axis(1), Slice::from(..factor.ncols())).assign(factor);
+            Ok(wide)
+        };
+        Self::new(core, self.factors.iter().zip(ranks).map(complete).collect::<Result<_>>()?)
+    }
+
+    /// The same tensor without the singular values, in any mode, that are at most `tolerance` times the largest.
+    pub fn trimmed(&self, tolerance: f64) -> Result<Self> {
+        let outer = self.orthonormalized()?;
+        let rank = |mode| {
+            let values = svd(&unfold(&outer.core, mode)?)?.values;
+            Ok(values.iter().filter(|&&value| value > tolerance * values[0]).count().max(1))
+        };
+        outer.truncated(&(0..self.factors.len()).map(rank).collect::<Result<Vec<_>>>()?)
     }
 }
 

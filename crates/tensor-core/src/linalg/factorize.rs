@@ -51,6 +51,18 @@ pub fn eigh(matrix: &ArrayRef2<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
     Ok((descending, vectors.slice(s![.., ..;-1]).as_standard_layout().into_owned()))
 }
 
+/// The eigenvectors of a square matrix, as columns. A complex pair gives its real and imaginary
+/// parts, which span the same plane.
+pub fn real_eigenvectors(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    let what = "eigenvalue decomposition";
+    Error::check_shape("the square matrix", matrix.shape(), &[matrix.nrows(); 2])?;
+    let (values, vectors) =
+        backend::eig(normalized(what, matrix)?.0.view()).ok_or(Error::Factorization { what })?;
+    Ok(Array2::from_shape_fn(vectors.dim(), |index| {
+        if values[index.1].im < 0.0 { vectors[index].im } else { vectors[index].re }
+    }))
+}
+
 /// The pseudo-inverse, with singular values up to `cutoff` times the largest taken as zero.
 pub fn pseudo_inverse<T: Scalar>(matrix: &ArrayRef2<T>, cutoff: f64) -> Result<Array2<T>> {
     let Svd { left, values, mut right } = svd(matrix)?;

@@ -103,3 +103,10 @@ pub fn cholesky_upper(matrix: ArrayViewMut2<f64>) -> bool {
     )
     .is_ok()
 }
+
+/// The eigenvalues and eigenvectors of a general real matrix.
+#[inline(never)]
+pub fn eig(matrix: ArrayView2<f64>) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
+    let eigen = borrow(matrix).eigen().ok()?;
+    Some((eigen.S().column_vector().iter().copied().collect(), to_array(eigen.U())))
+}

@@ -19,7 +19,7 @@ mod scalar;
 mod solve;
 mod vector;
 
-pub use factorize::{Svd, eigh, pseudo_inverse, qr, svd};
+pub use factorize::{Svd, eigh, pseudo_inverse, qr, real_eigenvectors, svd};
 pub(crate) use product::{Write, parallel_product};
 pub use product::{add_gram, add_product, adjoint, gram, matmul, set_product};
 pub use scalar::Scalar;

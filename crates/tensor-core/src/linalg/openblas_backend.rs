@@ -6,7 +6,7 @@ use std::sync::Once;
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
-use ndarray_linalg::{CholeskyInto, Eigh, JobSvd, QRInto, SVDDCInto, SVDInto, UPLO};
+use ndarray_linalg::{CholeskyInto, Eig, Eigh, JobSvd, QRInto, SVDDCInto, SVDInto, UPLO};
 use num_complex::Complex64;
 
 use super::adjoint;
@@ -78,4 +78,9 @@ pub fn eigh(matrix: ArrayView2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
 /// Overwrites the upper triangle with R, where the matrix is RᵀR. False if it is not positive definite.
 pub fn cholesky_upper(mut matrix: ArrayViewMut2<f64>) -> bool {
     plain_copy(matrix.view()).cholesky_into(UPLO::Upper).map(|factor| matrix.assign(&factor)).is_ok()
+}
+
+/// The eigenvalues and eigenvectors of a general real matrix.
+pub fn eig(matrix: ArrayView2<f64>) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
+    plain_copy(matrix).eig().ok()
 }

@@ -17,6 +17,7 @@
 mod algebra;
 mod factorize;
 mod fourier;
+mod packed;
 
 pub use algebra::{tidentity, tinverse, tprod, ttranspose};
 pub use factorize::{Tsvd, condition_number, spectral_norm, tqr, truncated_tsvd, tsvd, tubal_rank};

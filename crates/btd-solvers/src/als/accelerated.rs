@@ -1,0 +1,136 @@
+//! Sweeps with momentum and restarts.
+
+use std::marker::PhantomData;
+
+use solver_core::Run;
+use tensor_core::{AllReduce, Result};
+
+use crate::terms::{BlockModel, Terms};
+
+/// Momentum starts once a sweep leaves more than this share of the objective. Before that it would only slow things.
+const SLOW: f64 = 0.6;
+
+/// How well some terms fit, relative to the norm of the data.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fit {
+    pub(crate) residual: f64,
+    /// The residual with the penalties, on the same scale.
+    pub(crate) objective: f64,
+}
+
+/// One pass over the factors, for one kind of data.
+pub(crate) trait Sweep {
+    fn measure(&self, terms: &Terms) -> Result<Fit>;
+
+    fn sweep(&self, terms: &mut Terms) -> Result<Fit>;
+
+    /// Lets the penalties follow an accepted fit, and returns that fit under the new penalties.
+    fn adapt(&mut self, _terms: &mut Terms, fit: Fit) -> Result<Fit> {
+        Ok(fit)
+    }
+
+    fn accelerates(&self) -> bool {
+        true
+    }
+
+    fn peers(&self) -> Option<&dyn AllReduce> {
+        None
+    }
+}
+
+impl<S: Sweep> Sweep for &S {
+    fn measure(&self, terms: &Terms) -> Result<Fit> {
+        S::measure(self, terms)
+    }
+
+    fn sweep(&self, terms: &mut Terms) -> Result<Fit> {
+        S::sweep(self, terms)
+    }
+}
+
+pub(crate) struct Accelerated<S> {
+    sweep: S,
+    pub(crate) terms: Terms,
+    pub(crate) fit: Fit,
+    earlier: Option<Terms>,
+    /// Accepted sweeps that count toward the momentum.
+    streak: f64,
+}
+
+impl<S: Sweep> Accelerated<S> {
+    pub(crate) fn new(sweep: S, terms: Terms) -> Result<Self> {
+        Ok(Self { fit: sweep.measure(&terms)?, sweep, terms, earlier: None, streak: 0.0 })
+    }
+
+    pub(crate) fn step(&mut self) -> Result<()> {
+        let earlier = self.earlier.take();
+        let mut next = earlier.as_ref().map_or_else(
+            || self.terms.clone(),
+            |earlier| self.terms.extrapolated(self.streak / (self.streak + 3.0), earlier),
+        );
+        let fit = self.sweep.sweep(&mut next)?;
+        if earlier.is_some() && (fit.objective.is_nan() || fit.objective > self.fit.objective) {
+            self.streak /= 2.0;
+            return self.step();
+        }
+        let slow = self.sweep.accelerates() && fit.objective > SLOW * self.fit.objective;
+        self.streak = if slow { self.streak + 1.0 } else { 0.0 };
+        self.earlier = Some(std::mem::replace(&mut self.terms, next)).filter(|_| slow);
+        self.fit = self.sweep.adapt(&mut self.terms, fit)?;
+        Ok(())
+    }
+
+    /// Takes up to `sweeps` steps, and ends early when one gains less than the share `gain`.
+    pub(crate) fn settle(&mut self, sweeps: usize, gain: f64) -> Result<()> {
+        for _ in 0..sweeps {
+            let before = self.fit.objective;
+            self.step()?;
+            if self.fit.objective >= (1.0 - gain) * before {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// [`Accelerated`] as a run that yields a model in the caller's units.
+pub(crate) struct AlsRun<S, M> {
+    unit: f64,
+    keep_spectra: bool,
+    inner: Accelerated<S>,
+    model: PhantomData<M>,
+}
+
+impl<S, M> AlsRun<S, M> {
+    pub(crate) fn new(unit: f64, keep_spectra: bool, inner: Accelerated<S>) -> Self {
+        Self { unit, keep_spectra, inner, model: PhantomData }
+    }
+}
+
+impl<S: Sweep, M: BlockModel> Run for AlsRun<S, M> {
+    type Model = M;
+
+    fn step(&mut self) -> Result<()> {
+        self.inner.step()
+    }
+
+    fn residual(&self) -> f64 {
+        self.inner.fit.residual
+    }
+
+    fn model(&self) -> Result<M> {
+        self.inner.terms.to_model(self.unit, self.keep_spectra)
+    }
+
+    fn objective(&self) -> f64 {
+        self.inner.fit.objective
+    }
+
+    fn patience(&self) -> usize {
+        5
+    }
+
+    fn peers(&self) -> Option<&dyn AllReduce> {
+        self.inner.sweep.peers()
+    }
+}

@@ -1,0 +1,193 @@
+//! Choosing where the sweeps start.
+
+use ndarray::{Array2, ArrayViewD, Axis, IxDyn, s};
+use tensor_core::linalg::{matmul, norm};
+use tensor_core::random::Stream;
+use tensor_core::{Result, st_hosvd};
+
+use super::DenseSweep;
+use super::algebraic::{from_pencil, from_spectra, purest_fibres};
+use crate::als::Settings;
+use crate::als::accelerated::Accelerated;
+use crate::terms::{Terms, column_energies};
+use crate::update::Update;
+
+/// Multiply-adds to spend on trial runs, about.
+const TRIAL_BUDGET: usize = 1 << 29;
+const MAX_TRIALS: usize = 12;
+const TRIAL_SWEEPS: usize = 150;
+/// A trial ends when a sweep gains less than this share.
+const TRIAL_GAIN: f64 = 1e-4;
+/// A trial that fits the core this well has found the answer.
+const EXACT: f64 = 1e-7;
+
+impl DenseSweep<'_> {
+    fn tensor(&self) -> Result<ArrayViewD<'_, f64>> {
+        Ok(self.fibres.view().into_shape_with_order(IxDyn(&self.shape))?)
+    }
+
+    /// The caller's start made feasible, or one computed from the data.
+    pub(crate) fn starting_terms(&self, given: Option<Terms>) -> Result<Terms> {
+        let mut stream = Stream::new(self.settings.seed, "dense start");
+        let mut terms = match (given, self.settings.update) {
+            (Some(terms), _) => self.fill_empty_terms(terms, &mut stream),
+            (None, Update::LeastSquares) => self.unconstrained_start(&mut stream)?,
+            (None, Update::NonNegative) => self.non_negative_start(&mut stream)?,
+            (None, Update::Multiplicative) => self.uniform_start(&mut stream)?,
+        };
+        if self.settings.update != Update::LeastSquares {
+            make_non_negative(&mut terms);
+        }
+        if self.extra_band() > 0.0 {
+            self.scale_maps_toward_one(&mut terms)?;
+        }
+        Ok(terms)
+    }
+
+    fn fill_empty_terms(&self, mut terms: Terms, stream: &mut Stream) -> Terms {
+        for factor in &mut terms.factors {
+            for mut column in factor.columns_mut().into_iter().filter(|column| norm(column) == 0.0) {
+                let draws = stream.uniform(column.len());
+                column.scaled_add(1e-3, &draws);
+            }
+        }
+        terms
+    }
+
+    /// Uniform factors, scaled to the data's norm.
+    fn uniform_start(&self, stream: &mut Stream) -> Result<Terms> {
+        let mut terms = Terms::from_fn(&self.shape, &self.settings.ranks, |shape| stream.uniform(shape));
+        let last = terms.last();
+        let energy =
+            (terms.design_gram(last, 0.0) * matmul(&terms.factors[last].t(), &terms.factors[last])?).sum();
+        terms.factors[0] *= (self.fibres.len() as f64 / energy).sqrt();
+        Ok(terms)
+    }
+
+    /// Works on the HOSVD core, which holds all that the terms can fit and is small.
+    fn unconstrained_start(&self, stream: &mut Stream) -> Result<Terms> {
+        let ranks = &self.settings.ranks;
+        let sizes: Vec<usize> =
+            Terms::from_fn(&self.shape, ranks, |(rows, columns)| Array2::zeros((0, rows.min(columns))))
+                .factors
+                .iter()
+                .map(Array2::ncols)
+                .collect();
+        // The last mode usually shrinks most, so it goes first.
+        let (core, bases) =
+            st_hosvd(&self.tensor()?.t(), &sizes.iter().rev().copied().collect::<Vec<_>>())?.into_parts();
+        let core = core.t().as_standard_layout().into_owned();
+        let settings = Settings::new(ranks.clone(), Update::LeastSquares);
+        let small = DenseSweep::new(core.view(), &settings)?;
+        let normalized = &core / small.unit;
+        let mut best = small.best_trial(|trial| {
+            let algebraic =
+                if trial % 3 < 2 && trial < 6 { from_pencil(&normalized, ranks, stream)? } else { None };
+            Ok(algebraic.unwrap_or_else(|| Terms::from_fn(&sizes, ranks, |shape| stream.gaussian(shape))))
+        })?;
+        for (factor, basis) in best.factors.iter_mut().zip(bases.iter().rev()) {
+            *factor = matmul(basis, factor)?;
+        }
+        best.factors[0] *= small.unit / self.unit;
+        Ok(best)
+    }
+
+    /// Runs from as many starts as the budget allows, and returns the best result.
+    fn best_trial(&self, mut start: impl FnMut(usize) -> Result<Terms>) -> Result<Terms> {
+        let mut best = Accelerated::new(self, start(0)?)?;
+        let columns = best.terms.factors[0].ncols();
+        let sweep_cost = 4 * self.fibres.len() * best.terms.ranks.len()
+            + 4 * self.fibres.nrows() * columns
+            + 8 * columns * columns * self.shape.iter().sum::<usize>();
+        let sweeps = TRIAL_BUDGET / sweep_cost;
+        best.settle(sweeps.min(TRIAL_SWEEPS), TRIAL_GAIN)?;
+        for trial in 1..(2 * sweeps / TRIAL_SWEEPS).min(MAX_TRIALS) {
+            if best.fit.residual < EXACT {
+                break;
+            }
+            let mut other = Accelerated::new(self, start(trial)?)?;
+            other.settle(TRIAL_SWEEPS, TRIAL_GAIN)?;
+            if other.fit.objective < best.fit.objective {
+                best = other;
+            }
+        }
+        Ok(best.terms)
+    }
+
+    /// Real mixtures are best started from their purest fibres. The unconstrained answer serves
+    /// where it is non-negative already, and random starts where neither does.
+    fn non_negative_start(&self, stream: &mut Stream) -> Result<Terms> {
+        let ranks = &self.settings.ranks;
+        let has_pure_fibres =
+            ranks.len() <= self.fibres.ncols().min(self.fibres.nrows()) && ranks.iter().any(|&rank| rank > 1);
+        self.best_trial(|trial| {
+            let mut terms = match trial + usize::from(!has_pure_fibres) {
+                0 => self.purest_start()?,
+                1 => self.unconstrained_start(stream)?,
+                _ => self.uniform_start(stream)?,
+            };
+            make_non_negative(&mut terms);
+            if self.extra_band() > 0.0 {
+                self.scale_maps_toward_one(&mut terms)?;
+            }
+            Ok(terms)
+        })
+    }
+
+    fn purest_start(&self) -> Result<Terms> {
+        let ranks = &self.settings.ranks;
+        // Fibres are compared within the leading subspace, where most of their noise is gone.
+        // An even sample of them finds that subspace.
+        let sample =
+            self.fibres.slice(s![..;(self.fibres.nrows() / (4 * self.fibres.ncols())).max(1) as isize, ..]);
+        let basis = st_hosvd(&sample.t(), &[ranks.len(), ranks.len().min(sample.nrows())])?
+            .into_parts()
+            .1
+            .swap_remove(0);
+        let coordinates = matmul(&basis.t(), &self.fibres.t())? / self.unit;
+        let pure = coordinates.select(Axis(1), &purest_fibres(&coordinates, ranks.len())?);
+        let mut terms = from_spectra(coordinates.t(), &self.shape, ranks, pure)?;
+        let last = terms.last();
+        terms.factors[last] = matmul(&basis, &terms.factors[last])?;
+        Ok(terms)
+    }
+
+    /// Moves scale between each map and its spectrum so that the maps add up to about one.
+    fn scale_maps_toward_one(&self, terms: &mut Terms) -> Result<()> {
+        let maps = terms.maps()?;
+        let mut scales = Array2::from_elem(
+            (1, maps.nrows()),
+            maps.ncols() as f64 / maps.abs().sum().max(f64::MIN_POSITIVE),
+        );
+        let even = scales[(0, 0)];
+        Update::NonNegative.apply(
+            &mut scales,
+            &matmul(&maps, &maps.t())?,
+            &maps.sum_axis(Axis(1)).insert_axis(Axis(0)),
+        )?;
+        scales.mapv_inplace(|scale| scale.max(0.1 * even));
+        let (last, owners) = (terms.last(), terms.owners());
+        terms.factors[0] *= &scales.select(Axis(1), &owners);
+        terms.factors[last] /= &scales;
+        Ok(())
+    }
+}
+
+/// Gives each column the signs that keep most of it, then lifts what is negative to just above zero.
+pub(crate) fn make_non_negative(terms: &mut Terms) {
+    let (last, owners) = (terms.last(), terms.owners());
+    let lean = |factor: &Array2<f64>| factor.mapv(|value| value * value.abs()).sum_axis(Axis(0));
+    let spectrum_signs = lean(&terms.factors[last]).signum();
+    terms.factors[last] *= &spectrum_signs;
+    let mut carried = spectrum_signs.select(Axis(0), &owners);
+    for factor in &mut terms.factors[1..last] {
+        let signs = lean(factor).signum();
+        *factor *= &signs;
+        carried *= &signs;
+    }
+    terms.factors[0] *= &carried;
+    for factor in &mut terms.factors {
+        let floors = (column_energies(factor) / factor.nrows() as f64).sqrt() * 1e-3;
+        factor.zip_mut_with(&floors, |value, &floor| *value = if *value < 0.0 { floor } else { *value });
+    }
+}

@@ -1,0 +1,36 @@
+//! Block-term (LL1) and CP decomposition and completion.
+//!
+//! | Solver | Choose it |
+//! |---|---|
+//! | [`Als`] | By default, for a dense tensor or for observed entries |
+//! | [`Midas`] | For a tensor too large to hold in memory, or for a penalty of your own |
+//! | [`Mvntf`] | As the baseline for hyperspectral unmixing |
+//! | [`CpRank`] | As the truncation of a thresholding solver |
+//!
+//! ```
+//! use btd_solvers::solver_core::Driver;
+//! use btd_solvers::tensor_core::{Factored, metrics::match_columns, random};
+//! use btd_solvers::Als;
+//!
+//! let truth = random::ll1([20, 20, 30], &[3, 2], 0)?;
+//! let model = Driver::new().solve(&Als::ll1(&[3, 2]), &truth.to_dense()?)?.model;
+//! assert!(match_columns(model.spectra(), truth.spectra())?.mean_angle() < 1e-8);
+//! assert_eq!(model.abundances()?.dim(), (2, 20, 20));
+//! # Ok::<(), btd_solvers::tensor_core::Error>(())
+//! ```
+
+mod als;
+mod cp_rank;
+mod dense;
+mod midas;
+mod mvntf;
+mod observed;
+mod terms;
+mod update;
+
+pub use als::Als;
+pub use cp_rank::CpRank;
+pub use midas::Midas;
+pub use mvntf::Mvntf;
+pub use terms::BlockModel;
+pub use {estimators, sensing, solver_core, tensor_core};

@@ -1,0 +1,56 @@
+//! Complete, recover and decompose tensors with nothing to tune.
+//!
+//! | Job | Given | Function |
+//! |---|---|---|
+//! | Fill in missing entries | Some entries | [`complete`] |
+//! | Undo a linear measurement | An operator and its output | [`recover`], [`recover_local`] |
+//! | Find the factors | The whole tensor | [`decompose`] |
+//!
+//! Whatever [`Options`] leaves open (model, rank, regularization, solver) is chosen from the data.
+//! Nothing here prints or touches a file.
+//!
+//! ```
+//! use retensor::sensing::Problem;
+//! use retensor::tensor_core::{Factored, metrics::relative_error, random};
+//! use retensor::{Options, complete};
+//!
+//! let truth = random::tucker(&[20, 20, 20], &[2, 3, 4], 0)?.to_dense()?;
+//! let mut gappy = truth.clone();
+//! gappy.iter_mut().step_by(3).for_each(|value| *value = f64::NAN);
+//!
+//! let outcome = complete(&Problem::from_dense(&gappy)?, &Options::new())?;
+//! assert_eq!(outcome.model.ranks(), [2, 3, 4]);
+//! assert!(relative_error(&outcome.model.to_dense()?, &truth)? < 1e-8);
+//! # Ok::<(), retensor::Error>(())
+//! ```
+
+mod complete;
+mod data;
+mod decompose;
+mod holdout;
+mod names;
+mod options;
+mod outcome;
+mod outliers;
+mod plan;
+mod rank;
+mod recipe;
+mod recover;
+mod search;
+mod session;
+mod tuning;
+
+pub use complete::{complete, fill};
+pub use decompose::decompose;
+pub use names::{ModelKind, SolverKind};
+pub use options::Options;
+pub use outcome::{Candidate, Outcome, Warning};
+pub use rank::Rank;
+pub use recover::{recover, recover_local};
+pub use session::Update;
+pub use solver_core::{Cancel, StopReason};
+pub use tensor_core::{Error, Factored, Model, Result};
+pub use tuning::Tuning;
+pub use {
+    btd_solvers, estimators, ndarray, sensing, solver_core, tensor_core, tubal_solvers, tucker_solvers,
+};

@@ -1,0 +1,145 @@
+//! What a job returns.
+
+use std::fmt;
+
+use solver_core::{Record, StopReason};
+use tensor_core::Model;
+
+use crate::{SolverKind, Tuning};
+
+/// A model, with what is known of its quality.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The result, in factored form.
+    pub model: Model,
+    /// The solver that fitted it, or the largest member of an average.
+    pub solver: SolverKind,
+    /// Why the job ended. Unless [`StopReason::is_finished`], the model is the best so far.
+    pub stop_reason: StopReason,
+    /// The iterations that led to the model, without those spent on other candidates.
+    pub history: Vec<Record>,
+    /// The model's error on all the given data, relative to that data.
+    pub residual: f64,
+    /// The relative error to expect on data that was not given, measured on data that was held out.
+    pub estimated_error: Option<f64>,
+    /// The job's time, without its observer.
+    pub seconds: f64,
+    /// The regularization that was chosen.
+    pub tuning: Tuning,
+    /// Everything that was tried, in order.
+    pub candidates: Vec<Candidate>,
+    /// Reasons to trust the model less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Outcome {
+    /// The number of iterations in the history.
+    pub fn iterations(&self) -> usize {
+        self.history.last().map_or(0, |record| record.iteration)
+    }
+}
+
+/// One model that a search tried.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// Its kind, rank and regularization, in words.
+    pub description: String,
+    /// Its relative error on the held-out data. In a decomposition, on the tensor itself.
+    pub error: f64,
+}
+
+/// Something that the caller should know about a result.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The data cannot determine a model of the rank asked for.
+    #[non_exhaustive]
+    Underdetermined {
+        /// The number of measurements.
+        measurements: usize,
+        /// The model's number of free parameters.
+        degrees_of_freedom: usize,
+    },
+    /// The model predicts held-out data no better than plain means do.
+    #[non_exhaustive]
+    NotLowRank {
+        /// The model's relative error on the held-out data.
+        error: f64,
+        /// The error of the means.
+        baseline: f64,
+    },
+    /// The model predicts held-out measurements hardly better than zero does.
+    #[non_exhaustive]
+    NothingRecovered {
+        /// The model's relative error on them.
+        error: f64,
+    },
+    /// Some slices have no observed entry, so low rank says nothing about them.
+    #[non_exhaustive]
+    EmptySlices {
+        /// The mode, counted from 0.
+        mode: usize,
+        /// The slices' indices along it.
+        indices: Vec<usize>,
+        /// Whether they were filled from their neighbours, rather than with the mean slice.
+        interpolated: bool,
+    },
+    /// The rank asked for overfits, so only part of it is used.
+    #[non_exhaustive]
+    RankLowered {
+        /// The ranks in use. The rest of the core is zero.
+        used: Vec<usize>,
+    },
+    /// No rank that was tried met the tolerance.
+    #[non_exhaustive]
+    ToleranceNotMet {
+        /// The tolerance.
+        tolerance: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Underdetermined { measurements, degrees_of_freedom } => write!(
+                formatter,
+                "{measurements} measurements are fewer than the model's {degrees_of_freedom} degrees of freedom, so a good fit may still be wrong; lower the rank, or leave it out"
+            ),
+            Self::NotLowRank { error, baseline } => write!(
+                formatter,
+                "the data is not low-rank enough to beat filling with means: the error on held-out data is {error:.3} against their {baseline:.3}"
+            ),
+            Self::NothingRecovered { error } => write!(
+                formatter,
+                "the error on held-out measurements is {error:.2}, so little was recovered: the measurements are too few, or the tensor is not of low rank"
+            ),
+            Self::EmptySlices { mode, indices, interpolated } => {
+                let shown: Vec<String> = indices.iter().take(12).map(usize::to_string).collect();
+                let more = if indices.len() > shown.len() {
+                    format!(" and {} more", indices.len() - shown.len())
+                } else {
+                    String::new()
+                };
+                let source = if *interpolated {
+                    "by interpolating the neighbouring slices"
+                } else {
+                    "with the mean of the other slices"
+                };
+                write!(
+                    formatter,
+                    "no entry is observed in slices {}{more} of mode {mode} (counted from 0); they were filled {source}",
+                    shown.join(", ")
+                )
+            }
+            Self::RankLowered { used } => write!(
+                formatter,
+                "the rank asked for overfits the held-out data, so only rank {used:?} of it is used"
+            ),
+            Self::ToleranceNotMet { tolerance } => {
+                write!(formatter, "no rank that was tried meets the tolerance of {tolerance:.2e}")
+            }
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! Checking the options against the job, and working out what is left to choose.
+
+use tensor_core::{Error, Factored, Model, Result};
+
+use crate::recipe::{Recipe, Structure};
+use crate::{ModelKind, Options, Rank, SolverKind, Tuning};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Job {
+    Complete,
+    Recover,
+    RecoverLocal,
+    Decompose,
+}
+
+const KINDS: [ModelKind; 4] = [ModelKind::Tucker, ModelKind::Cp, ModelKind::Tubal, ModelKind::Ll1];
+
+impl Job {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Complete => "completion",
+            Self::Recover => "recovery",
+            Self::RecoverLocal => "recovery from local measurements",
+            Self::Decompose => "decomposition",
+        }
+    }
+
+    /// The solvers that fit, the default first.
+    fn solvers(self, kind: ModelKind) -> Vec<SolverKind> {
+        use SolverKind::*;
+        const THRESHOLDING: &[SolverKind] = &[Niht, Tiht, StoTiht, Tsvrg];
+        let (own, thresholding): (&[SolverKind], bool) = match (self, kind) {
+            (Self::Complete | Self::Recover, ModelKind::Tucker) => (&[Rcg, Rgrad, StoTam], true),
+            (Self::Complete, ModelKind::Cp) => (&[Als], true),
+            (Self::Complete, ModelKind::Tubal) => (&[Rcg, Tnn], true),
+            (Self::Complete, ModelKind::Ll1) | (Self::Decompose, ModelKind::Cp) => (&[Als], false),
+            (Self::Recover, ModelKind::Cp) => (&[], true),
+            (Self::Recover, ModelKind::Tubal) => (&[Rcg], true),
+            (Self::RecoverLocal, ModelKind::Tubal) => (&[AltScalePgdMin, AltPgdMin], false),
+            (Self::Decompose, ModelKind::Tucker) => (&[Hooi, Hosvd], false),
+            (Self::Decompose, ModelKind::Tubal) => (&[Tsvd], false),
+            (Self::Decompose, ModelKind::Ll1) => (&[Als, Midas, Mvntf], false),
+            _ => (&[], false),
+        };
+        [own, if thresholding { THRESHOLDING } else { &[] }].concat()
+    }
+}
+
+pub(crate) struct Plan<'a> {
+    pub(crate) job: Job,
+    pub(crate) options: &'a Options,
+    /// The kinds of model that may be used, the preferred one first.
+    pub(crate) kinds: Vec<ModelKind>,
+    /// The model and its rank, if the caller has decided them.
+    pub(crate) structure: Option<Structure>,
+}
+
+impl<'a> Plan<'a> {
+    pub(crate) fn new(job: Job, options: &'a Options, shape: &[usize], distributed: bool) -> Result<Self> {
+        Error::check_not_empty(shape)?;
+        Error::check_non_negative("the tolerance", options.tolerance.unwrap_or(0.0))?;
+        if let Some(start) = &options.start {
+            Error::check_shape("the starting model", &start.shape(), shape)?;
+        }
+        let mut plan = Self { job, options, kinds: Vec::new(), structure: None };
+        plan.kinds = plan.allowed_kinds(shape.len(), distributed)?;
+        if let Some(rank) = &options.rank {
+            plan.kinds.truncate(1);
+            plan.structure = structure(plan.kinds[0], rank, shape.len())?;
+        } else if let Some(start) = plan.plain_start().filter(|start| !matches!(start, Model::Average(_))) {
+            plan.structure = Some(Structure::of(start)?);
+        } else if options.solver == Some(SolverKind::Tnn) {
+            // The nuclear norm finds its own rank.
+            plan.structure = Some(Structure::Tubal(1));
+        }
+        Ok(plan)
+    }
+
+    /// The starting model, unless it comes from a search that is to be taken up again.
+    pub(crate) fn plain_start(&self) -> Option<&'a Model> {
+        self.options.start.as_ref().filter(|_| {
+            !self.options.tuning.provisional || self.options.solver.is_some() || self.job == Job::Decompose
+        })
+    }
+
+    fn allowed_kinds(&self, order: usize, distributed: bool) -> Result<Vec<ModelKind>> {
+        let Options { model, rank, solver, non_negative, sum_to_one, .. } = self.options;
+        let mut kinds: Vec<_> =
+            KINDS.into_iter().filter(|&kind| !self.job.solvers(kind).is_empty()).collect();
+        let mut narrow = |keep: &dyn Fn(ModelKind) -> bool, refusal: &dyn Fn(&[ModelKind]) -> Error| {
+            let before = std::mem::take(&mut kinds);
+            kinds = before.iter().copied().filter(|&kind| keep(kind)).collect();
+            if kinds.is_empty() { Err(refusal(&before)) } else { Ok(()) }
+        };
+        let job = self.job.name();
+        if *model != ModelKind::Auto {
+            narrow(&|kind| kind == *model, &|fit| {
+                Error::invalid("the model", model, format!("{job} takes {}", ModelKind::list(fit)))
+            })?;
+        }
+        if let Some(start) = self.plain_start().filter(|start| !matches!(start, Model::Average(_))) {
+            narrow(&|kind| kind.name() == start.name(), &|fit| {
+                Error::invalid(
+                    "the starting model",
+                    start.name(),
+                    format!("this job needs {}", ModelKind::list(fit)),
+                )
+            })?;
+        }
+        let takes_order =
+            |kind| kind == ModelKind::Tucker || (kind == ModelKind::Cp && order >= 2) || order == 3;
+        narrow(&takes_order, &|_| {
+            Error::invalid(
+                "the number of modes",
+                order,
+                "the tubal and ll1 models need three and cp two or more; use tucker",
+            )
+        })?;
+        if let Some(rank) = rank {
+            narrow(&|kind| takes_rank(kind, rank), &|fit| {
+                Error::invalid("the rank", rank, format!("{} takes {}", fit[0], rank_example(fit[0])))
+            })?;
+        }
+        if let Some(solver) = solver {
+            let fitting = |kinds: &[ModelKind]| {
+                SolverKind::ALL
+                    .iter()
+                    .copied()
+                    .filter(|solver| kinds.iter().any(|&kind| self.job.solvers(kind).contains(solver)))
+                    .collect::<Vec<_>>()
+            };
+            narrow(&|kind| self.job.solvers(kind).contains(solver), &|fit| {
+                Error::invalid(
+                    "the solver",
+                    solver,
+                    format!(
+                        "{job} with the model {} takes {}",
+                        ModelKind::list(fit),
+                        SolverKind::list(&fitting(fit))
+                    ),
+                )
+            })?;
+        }
+        if *non_negative {
+            let can = |kind| {
+                matches!(self.solver_for(kind), SolverKind::Als | SolverKind::Midas | SolverKind::Mvntf)
+            };
+            narrow(&can, &|_| {
+                Error::invalid(
+                    "non-negativity",
+                    "asked for",
+                    "it needs the cp or ll1 model, fitted by als, midas or mvntf",
+                )
+            })?;
+        }
+        if *sum_to_one {
+            let can = |kind| {
+                kind == ModelKind::Ll1 && self.job == Job::Decompose && *solver != Some(SolverKind::Midas)
+            };
+            narrow(&can, &|_| {
+                Error::invalid("sum-to-one", "asked for", "it needs an ll1 decomposition by als or mvntf")
+            })?;
+        }
+        if distributed {
+            use SolverKind::{Als, AltPgdMin, AltScalePgdMin, Rcg, Rgrad};
+            let able = [Rcg, Rgrad, Als, AltScalePgdMin, AltPgdMin];
+            narrow(&|kind| able.contains(&self.solver_for(kind)), &|fit| {
+                Error::invalid(
+                    "the solver",
+                    self.solver_for(fit[0]),
+                    format!("only {} run on measurements split among processes", SolverKind::list(&able)),
+                )
+            })?;
+        }
+        if matches!(rank, Some(Rank::Single(_))) && kinds.contains(&ModelKind::Cp) {
+            kinds = vec![ModelKind::Cp];
+        }
+        Ok(kinds)
+    }
+
+    fn solver_for(&self, kind: ModelKind) -> SolverKind {
+        self.options.solver.unwrap_or_else(|| self.default_solver(kind))
+    }
+
+    fn default_solver(&self, kind: ModelKind) -> SolverKind {
+        self.job.solvers(kind).first().copied().unwrap_or(SolverKind::Rcg)
+    }
+
+    /// The recipe with the job's default solver, which is what a search uses.
+    pub(crate) fn default_recipe(&self, structure: Structure) -> Recipe {
+        let Options { seed, non_negative, sum_to_one, .. } = *self.options;
+        Recipe {
+            solver: self.default_solver(structure.kind()),
+            structure,
+            tuning: Tuning::default(),
+            seed,
+            non_negative,
+            sum_to_one,
+        }
+    }
+
+    /// The recipe with the caller's solver and tuning.
+    pub(crate) fn recipe(&self, structure: Structure) -> Recipe {
+        let tuning = Tuning { provisional: false, ..self.options.tuning.clone() };
+        Recipe { solver: self.solver_for(structure.kind()), tuning, ..self.default_recipe(structure) }
+    }
+
+    /// The number of LL1 terms, if the caller gave that alone.
+    pub(crate) fn term_count(&self) -> Option<usize> {
+        if let Some(Rank::Single(count)) = self.options.rank { Some(count) } else { None }
+    }
+}
+
+fn takes_rank(kind: ModelKind, rank: &Rank) -> bool {
+    match rank {
+        Rank::Single(_) => true,
+        Rank::List(ranks) => ranks.len() == 1 || matches!(kind, ModelKind::Tucker | ModelKind::Ll1),
+        Rank::Terms(..) => kind == ModelKind::Ll1,
+    }
+}
+
+fn rank_example(kind: ModelKind) -> &'static str {
+    if kind == ModelKind::Tucker {
+        "one rank for each mode, such as 15,18,20"
+    } else {
+        "a single rank, such as 25"
+    }
+}
+
+/// `None` for an LL1 model of which only the number of terms is given.
+fn structure(kind: ModelKind, rank: &Rank, order: usize) -> Result<Option<Structure>> {
+    const MAX_TERMS: usize = 1 << 20;
+    let single = match rank {
+        Rank::Single(count) | Rank::Terms(count, _) => *count,
+        Rank::List(ranks) => ranks.first().copied().unwrap_or(0),
+    };
+    if kind == ModelKind::Ll1 && !(1..=MAX_TERMS).contains(&single) {
+        return Err(Error::invalid(
+            "the rank",
+            rank,
+            format!("its numbers must be between 1 and {MAX_TERMS}"),
+        ));
+    }
+    Ok(match (kind, rank) {
+        (ModelKind::Cp, _) => Some(Structure::Cp(single)),
+        (ModelKind::Tubal, _) => Some(Structure::Tubal(single)),
+        (ModelKind::Ll1, Rank::Single(_)) => None,
+        (ModelKind::Ll1, Rank::List(ranks)) => Some(Structure::Ll1(ranks.clone())),
+        (_, Rank::Terms(count, rank)) => Some(Structure::Ll1(vec![*rank; *count])),
+        (_, Rank::List(ranks)) => Some(Structure::Tucker(ranks.clone())),
+        (_, Rank::Single(rank)) => Some(Structure::Tucker(vec![*rank; order])),
+    })
+}
