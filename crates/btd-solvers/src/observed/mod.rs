@@ -180,18 +180,16 @@ impl Sweep for ObservedSweep<'_> {
     fn sweep(&self, terms: &mut Terms) -> Result<Fit> {
         for (mode, slices) in self.slices.iter().enumerate() {
             let model = terms.to_cp()?;
-            let factors = model
+            let others: Vec<_> = model
                 .factors()
                 .iter()
                 .enumerate()
                 .filter(|&(other, _)| other != mode)
                 .map(|(_, factor)| factor)
                 .collect();
-            let shared =
-                (mode == terms.last() && model.rank() > terms.ranks.len()).then(|| terms.blocks().collect());
-            let design = Design { factors, shared };
-            let (size, block) =
-                (self.problem.shape()[mode], BLOCK_VALUES.div_ceil((design.unknowns() + 1).pow(2)));
+            let is_shared = mode == terms.last() && model.rank() > terms.ranks.len();
+            let design = Design::new(&others, if is_shared { terms.blocks().collect() } else { Vec::new() });
+            let (size, block) = (self.problem.shape()[mode], BLOCK_VALUES.div_ceil(design.width().pow(2)));
             for first in (0..size).step_by(block) {
                 let equations = self
                     .problem

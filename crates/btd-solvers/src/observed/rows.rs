@@ -52,7 +52,7 @@ pub(super) fn solve(
         equations.outer_iter_mut().into_par_iter().enumerate().with_min_len((1 << 18) / unknowns.pow(3) + 1);
     let systems: Vec<System> = tasks
         .map(|(offset, mut equations)| {
-            let mut gram = equations.slice_mut(s![..-1, ..-1]);
+            let mut gram = equations.slice_mut(s![..unknowns, ..unknowns]);
             let shift = penalty.ridge + penalty.smoothness * neighbours(first + offset).count() as f64;
             gram.diag_mut().mapv_inplace(|value| value + shift);
             let factored = if update == Update::LeastSquares { Cholesky::new(&gram) } else { None };
@@ -62,7 +62,8 @@ pub(super) fn solve(
     for pass in 0..if penalty.smoothness > 0.0 { SMOOTHING_PASSES } else { 1 } {
         for step in 0..systems.len() {
             let offset = if pass % 2 == 0 { step } else { systems.len() - 1 - step };
-            let (row, mut right_side) = (first + offset, equations.slice(s![offset, ..-1, -1]).to_owned());
+            let (row, mut right_side) =
+                (first + offset, equations.slice(s![offset, ..unknowns, unknowns]).to_owned());
             neighbours(row)
                 .for_each(|neighbour| right_side.scaled_add(penalty.smoothness, &factor.row(neighbour)));
             match &systems[offset] {

@@ -8,8 +8,12 @@ use sensing::{Entries, Problem};
 use tensor_core::linalg::add_gram;
 use tensor_core::{Result, memory};
 
-/// Design rows formed at once.
-const BLOCK: usize = 128;
+/// Rows are padded to whole groups of this many values, which suits [`add_gram`] and vector instructions.
+const GROUP: usize = 4;
+/// Values of design rows formed at once, to stay in the first-level cache.
+const BLOCK_VALUES: usize = 3 << 10;
+
+type Group = [f64; GROUP];
 
 /// The entries in the order of their index along one mode.
 pub(super) struct Slices {
@@ -21,32 +25,73 @@ pub(super) struct Slices {
 }
 
 /// What the design rows of one mode are made from.
-pub(super) struct Design<'a> {
-    /// The other modes' factors, in CP form.
-    pub(super) factors: Vec<&'a Array2<f64>>,
-    /// If several columns share one unknown, the columns of each.
-    pub(super) shared: Option<Vec<Range<usize>>>,
+pub(super) struct Design {
+    /// The other modes' factors in CP form, each row `stride` groups long.
+    factors: Vec<Vec<Group>>,
+    stride: usize,
+    unknowns: usize,
+    /// If several columns share one unknown, the columns of each; otherwise empty.
+    shared: Vec<Range<usize>>,
 }
 
-impl Design<'_> {
-    pub(super) fn unknowns(&self) -> usize {
-        self.shared.as_ref().map_or(self.factors[0].ncols(), Vec::len)
+impl Design {
+    pub(super) fn new(factors: &[&Array2<f64>], shared: Vec<Range<usize>>) -> Self {
+        let columns = factors[0].ncols();
+        let stride = (columns + 1).div_ceil(GROUP);
+        let pad = |factor: &&Array2<f64>| {
+            let mut groups = vec![[0.0; GROUP]; factor.nrows() * stride];
+            for (slots, row) in groups.chunks_exact_mut(stride).zip(factor.rows()) {
+                slots.as_flattened_mut().iter_mut().zip(row).for_each(|(slot, value)| *slot = *value);
+            }
+            groups
+        };
+        Self {
+            factors: factors.iter().map(pad).collect(),
+            stride,
+            unknowns: if shared.is_empty() { columns } else { shared.len() },
+            shared,
+        }
+    }
+
+    /// The side of the matrices that [`Slices::normal_equations`] returns.
+    pub(super) fn width(&self) -> usize {
+        (self.unknowns + 1).next_multiple_of(GROUP)
     }
 
     #[inline(always)]
-    fn write_row(&self, indices: &[u32], product: &mut [f64], out: &mut [f64]) {
-        let row = |mode: usize| self.factors[mode].row(indices[mode] as usize).to_slice().unwrap_or_default();
-        let target = if self.shared.is_some() { &mut *product } else { &mut out[..product.len()] };
+    fn write_product(&self, indices: &[u32], out: &mut [Group]) {
+        let row = |mode: usize| &self.factors[mode][indices[mode] as usize * self.stride..][..self.stride];
+        let times = |a: &Group, b: &Group| [a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]];
         if indices.len() == 1 {
-            target.copy_from_slice(row(0));
-        } else {
-            target.iter_mut().zip(row(0)).zip(row(1)).for_each(|((value, a), b)| *value = a * b);
+            return out.copy_from_slice(row(0));
+        }
+        for ((value, a), b) in out.iter_mut().zip(row(0)).zip(row(1)) {
+            *value = times(a, b);
         }
         for mode in 2..indices.len() {
-            target.iter_mut().zip(row(mode)).for_each(|(value, entry)| *value *= entry);
+            for (value, entry) in out.iter_mut().zip(row(mode)) {
+                *value = times(value, entry);
+            }
         }
-        for (sum, columns) in out.iter_mut().zip(self.shared.iter().flatten()) {
-            *sum = product[columns.clone()].iter().sum();
+    }
+
+    /// Each entry's design row, followed by its observed value.
+    #[inline(always)]
+    fn write_rows(&self, indices: &[u32], values: &[f64], product: &mut [Group], rows: &mut [Group]) {
+        for ((row, indices), &value) in rows
+            .chunks_exact_mut(self.width() / GROUP)
+            .zip(indices.chunks_exact(self.factors.len()))
+            .zip(values)
+        {
+            if self.shared.is_empty() {
+                self.write_product(indices, row);
+            } else {
+                self.write_product(indices, product);
+                for (sum, columns) in row.as_flattened_mut().iter_mut().zip(&self.shared) {
+                    *sum = product.as_flattened()[columns.clone()].iter().sum();
+                }
+            }
+            row.as_flattened_mut()[self.unknowns] = value;
         }
     }
 }
@@ -71,19 +116,22 @@ impl Slices {
     }
 
     /// For each slice, the upper triangle of the Gram matrix of its design rows with the observed
-    /// value appended, so the last column holds the right-hand side.
-    pub(super) fn normal_equations(&self, slices: Range<usize>, design: &Design<'_>) -> Result<Array3<f64>> {
-        let width = design.unknowns() + 1;
+    /// value appended. So the column after the unknowns' holds the right-hand side.
+    pub(super) fn normal_equations(&self, slices: Range<usize>, design: &Design) -> Result<Array3<f64>> {
+        let width = design.width();
         let mut out = Array3::zeros((slices.len(), width, width));
         let work = (self.starts[slices.end] - self.starts[slices.start]) * width * width;
         let tasks = out
             .outer_iter_mut()
             .into_par_iter()
             .zip(slices.clone())
-            .with_min_len((slices.len() << 18) / (work + 1) + 1);
+            .with_min_len((slices.len() << 19) / (work + 1) + 1);
         tasks.try_for_each_init(
-            || (vec![0.0; design.factors[0].ncols()], vec![0.0; BLOCK * width]),
-            |(product, rows), (gram, slice)| self.add_slice(slice, design, product, rows, gram),
+            || (vec![[0.0; GROUP]; design.stride], vec![0.0; (block_len(width) + 1) * width + 8]),
+            |(product, storage), (gram, slice)| {
+                let to_cache_line = storage.as_ptr().addr().wrapping_neg() % 64 / size_of::<f64>();
+                self.add_slice(slice, design, product, storage[to_cache_line..].as_chunks_mut().0, gram)
+            },
         )?;
         Ok(out)
     }
@@ -91,31 +139,38 @@ impl Slices {
     fn add_slice(
         &self,
         slice: usize,
-        design: &Design<'_>,
-        product: &mut [f64],
-        rows: &mut [f64],
+        design: &Design,
+        product: &mut [Group],
+        rows: &mut [Group],
         mut gram: ArrayViewMut2<f64>,
     ) -> Result<()> {
         let (entries, order, width) =
             (self.starts[slice]..self.starts[slice + 1], design.factors.len(), gram.ncols());
-        let indices = self.others[entries.start * order..entries.end * order].chunks(BLOCK * order);
-        for (indices, values) in indices.zip(self.values[entries].chunks(BLOCK)) {
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for ((row, indices), &value) in
-                        rows.chunks_exact_mut(width).zip(indices.chunks_exact(order)).zip(values)
-                    {
-                        design.write_row(indices, product, row);
-                        row[width - 1] = value;
-                    }
-                },
-            );
+        let indices =
+            self.others[entries.start * order..entries.end * order].chunks(block_len(width) * order);
+        for (indices, values) in indices.zip(self.values[entries].chunks(block_len(width))) {
+            pulp::Arch::new().dispatch(WriteRows(design, indices, values, product, rows));
             add_gram(
                 &mut gram,
-                &ArrayView2::from_shape((values.len(), width), &rows[..values.len() * width])?,
+                &ArrayView2::from_shape((values.len(), width), &rows.as_flattened()[..values.len() * width])?,
             )?;
         }
         Ok(())
+    }
+}
+
+fn block_len(width: usize) -> usize {
+    (BLOCK_VALUES / width).max(32)
+}
+
+/// [`Design::write_rows`], compiled for this machine's vector instructions.
+struct WriteRows<'a>(&'a Design, &'a [u32], &'a [f64], &'a mut [Group], &'a mut [Group]);
+
+impl pulp::WithSimd for WriteRows<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        self.0.write_rows(self.1, self.2, self.3, self.4);
     }
 }

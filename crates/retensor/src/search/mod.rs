@@ -24,6 +24,9 @@ use crate::session::{Effort, Session};
 /// Iterations without a better held-out error after which a watched run ends.
 const WATCH_PATIENCE: usize = 8;
 
+/// An error this many times the typical one is an outlier.
+const OUTLIER: f64 = 5.0;
+
 /// One split of the data.
 pub(crate) struct Fold<'a> {
     pub(crate) training: Box<dyn Measurements + 'a>,
@@ -39,6 +42,8 @@ struct Trial {
     errors: Array1<f64>,
     /// The relative held-out error over all folds and processes.
     error: f64,
+    /// The same with the largest errors damped, so that one outlier cannot steer small decisions.
+    damped_error: f64,
     /// Whether going on would have made the held-out error worse.
     stopped_early: bool,
 }
@@ -86,6 +91,15 @@ impl Search<'_, '_> {
         Ok(relative(self.whole.sum_of_squares(errors)?, self.held_out_norm()))
     }
 
+    /// Huber's loss: beyond a few times their root mean square, errors count in proportion to their size.
+    fn damped_error_of(&self, errors: &Array1<f64>) -> Result<f64> {
+        let count: usize = self.folds.iter().map(|fold| fold.held_out.count()).sum();
+        let knee = OUTLIER * (self.whole.sum_of_squares(errors)? / count as f64).sqrt();
+        self.error_of(&errors.mapv(|error| {
+            if error.abs() > knee { (knee * (2.0 * error.abs() - knee)).sqrt() } else { error }
+        }))
+    }
+
     /// Whether a trial predicts the held-out data to about the tolerance, so that there is nothing left to choose.
     fn is_exact(&self, trial: &Trial) -> bool {
         let slack = if self.plan.options.tolerance.is_some() { 3.0 } else { 300.0 };
@@ -121,7 +135,14 @@ impl Search<'_, '_> {
             stopped_early |= early;
         }
         let errors = Array1::from(errors);
-        let trial = Trial { error: self.error_of(&errors)?, recipe, fits, errors, stopped_early };
+        let trial = Trial {
+            error: self.error_of(&errors)?,
+            damped_error: self.damped_error_of(&errors)?,
+            recipe,
+            fits,
+            errors,
+            stopped_early,
+        };
         self.session.candidates.push(Candidate { description: trial.recipe.to_string(), error: trial.error });
         self.first.get_or_insert_with(|| trial.fits[0].model.clone());
         let is_allowed = self.plan.structure.as_ref().is_none_or(|asked| *asked == trial.recipe.structure);
@@ -148,6 +169,7 @@ impl Search<'_, '_> {
                 fits: vec![fit],
                 errors: Array1::zeros(0),
                 error,
+                damped_error: error,
                 stopped_early: false,
             });
         }

@@ -19,8 +19,9 @@ const fn sweeps(iterations: usize) -> Pace {
 const FIRST_RANK: usize = 48;
 /// A move must gain this share of the error to be taken.
 const MARGIN: f64 = 0.004;
-/// Each trial adds sweeps, which alone gain a little. A weaker ridge must gain more than that.
-const WEAKER_MARGIN: f64 = 0.012;
+/// Each trial adds sweeps, which alone gain a little. So that these gains do not carry a
+/// penalty to an extreme, a weaker ridge or a stronger smoothness must gain more.
+const FURTHER_MARGIN: f64 = 0.015;
 const SMOOTHNESS_LEVELS: [f64; 4] = [3.0, 15.0, 75.0, 375.0];
 const MAX_RIDGE_MOVES: usize = 12;
 /// A term below this share of the model's error is one that the ridge has removed.
@@ -85,15 +86,16 @@ impl Search<'_, '_> {
         let mut best = self.attempt_from(recipe, &warm, sweeps(12))?;
         while rank < top && self.uses_most_terms(&best, rank)? {
             rank = if 3 * rank > top { top } else { 2 * rank };
-            let ridge = best.recipe.tuning.ridge.map(|ridge| ridge.min(0.5 * best.error / scale));
+            let ridge = best.recipe.tuning.ridge.map(|ridge| ridge.min(0.5 * best.damped_error / scale));
             let recipe = Recipe {
                 structure: Structure::Cp(rank),
                 tuning: Tuning { ridge, ..best.recipe.tuning.clone() },
                 ..best.recipe.clone()
             };
             let larger = self.attempt(recipe, Some(&best), sweeps(12))?;
-            let gain = 1.0 - larger.error / best.error;
-            if gain > MARGIN {
+            let gain = 1.0 - larger.damped_error / best.damped_error;
+            // Under its first penalty a larger model may not show its worth, so it is kept unless it is clearly worse.
+            if gain > -0.05 {
                 best = larger;
             }
             if gain < 0.05 {
@@ -112,32 +114,37 @@ impl Search<'_, '_> {
         let shape = self.whole.shape();
         let mut best = self.tune_ridge(first)?;
         let mut rising: Vec<usize> = (0..shape.len()).filter(|&mode| shape[mode] > 2).collect();
-        let unsmoothed = best.error;
+        let unsmoothed = best.damped_error;
         while !rising.is_empty() && !self.is_exact(&best) {
             for mode in std::mem::take(&mut rising) {
                 let Some(recipe) = smoother(&best, mode, shape.len()) else { continue };
+                let margin = if recipe.tuning.smoothness[mode] > SMOOTHNESS_LEVELS[0] {
+                    FURTHER_MARGIN
+                } else {
+                    MARGIN
+                };
                 let trial = self.attempt(recipe, Some(&best), sweeps(4))?;
-                if trial.error < (1.0 - MARGIN) * best.error {
+                if trial.damped_error < (1.0 - margin) * best.damped_error {
                     best = trial;
                     rising.push(mode);
                 }
             }
         }
-        if best.error < unsmoothed { self.tune_ridge(best) } else { Ok(best) }
+        if best.damped_error < unsmoothed { self.tune_ridge(best) } else { Ok(best) }
     }
 
     /// Lowers the ridge while that helps, or else raises it while that does.
     fn tune_ridge(&mut self, mut best: Trial) -> Step<Trial> {
-        for (factor, margin) in [(0.6, WEAKER_MARGIN), (1.0 / 0.6, MARGIN)] {
-            let before = best.error;
+        for (factor, margin) in [(0.6, FURTHER_MARGIN), (1.0 / 0.6, MARGIN)] {
+            let before = best.damped_error;
             for _ in 0..MAX_RIDGE_MOVES {
                 let trial = self.attempt(with_ridge(&best.recipe, factor), Some(&best), sweeps(4))?;
-                if trial.error >= (1.0 - margin) * best.error {
+                if trial.damped_error >= (1.0 - margin) * best.damped_error {
                     break;
                 }
                 best = trial;
             }
-            if best.error < before {
+            if best.damped_error < before {
                 break;
             }
         }

@@ -170,7 +170,8 @@ impl Search<'_, '_> {
         }
         if let Some((error, rank)) = plain_cp.filter(|_| self.limits.regularizes && !self.is_solved()) {
             let tuned = self.tune_with_many_terms(error, rank)?;
-            let is_contender = self.best.as_ref().is_some_and(|best| tuned.error < 1.05 * best.error);
+            let is_contender =
+                self.best.as_ref().is_some_and(|best| tuned.damped_error < 1.05 * best.damped_error);
             if self.may_average() && is_contender {
                 pool.extend(self.siblings(&tuned)?);
             }

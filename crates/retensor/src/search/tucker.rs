@@ -44,8 +44,7 @@ impl Search<'_, '_> {
             let is_capped =
                 (0..shape.len()).any(|mode| used[mode] == ceiling[mode] && room[mode] > ceiling[mode]);
             let can_grow = is_capped
-                && gain > 0.003
-                && self.can_afford(used)
+                && gain > if self.can_afford(used) { 0.003 } else { 0.25 }
                 && self.fits_the_data(&Structure::Tucker(used.clone()));
             if self.is_exact(&trial) || !(can_grow || (gain > least_gain && !is_capped)) {
                 break best.filter(|best| best.error < trial.error).unwrap_or(trial);
@@ -57,7 +56,7 @@ impl Search<'_, '_> {
         if self.is_exact(&best) || self.whole.count() >= SMALL { Ok(best) } else { self.refine_tucker(&best) }
     }
 
-    /// Where other models compete, a core that is large beside the data is not worth doubling again.
+    /// Where other models compete, a core that is large beside the data is doubled again only while it gains much.
     fn can_afford(&self, ranks: &[usize]) -> bool {
         self.plan.kinds.len() == 1 || 8 * ranks.iter().product::<usize>() < self.whole.count()
     }

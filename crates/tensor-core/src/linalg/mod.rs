@@ -14,6 +14,7 @@ mod backend;
 compile_error!("enable one of the features `faer`, `openblas-static` and `openblas-system`");
 
 mod factorize;
+mod gram_kernel;
 mod product;
 mod scalar;
 mod solve;

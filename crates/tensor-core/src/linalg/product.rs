@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis};
 
-use super::{Scalar, backend};
+use super::{Scalar, backend, gram_kernel};
 use crate::{Error, Result};
 
 /// Multiply-adds below which a second thread costs more than it saves.
@@ -61,13 +61,25 @@ pub fn gram(rows: &ArrayRef2<f64>) -> Array2<f64> {
 }
 
 /// Adds `rowsᵀ · rows` to the upper triangle of `out`, on the calling thread. The lower triangle
-/// is left unspecified.
+/// is left unspecified. It is fastest on arrays in C order whose width is a multiple of four.
 pub fn add_gram(out: &mut ArrayRef2<f64>, rows: &ArrayRef2<f64>) -> Result<()> {
     check_product(out, &rows.t(), rows)?;
-    if !rows.is_empty() {
+    add_upper_gram(out, rows);
+    Ok(())
+}
+
+fn add_upper_gram(out: &mut ArrayRef2<f64>, rows: &ArrayRef2<f64>) {
+    let width = rows.ncols();
+    let is_narrow = width <= gram_kernel::MAX_WIDTH && width.is_multiple_of(gram_kernel::TILE_ROWS);
+    let done = rows.is_empty()
+        || (is_narrow
+            && out
+                .as_slice_mut()
+                .zip(rows.as_slice())
+                .is_some_and(|(out, rows)| gram_kernel::add_upper_gram(out, rows, width)));
+    if !done {
         backend::add_upper_gram(out.view_mut(), rows.view());
     }
-    Ok(())
 }
 
 /// The conjugate transpose.
@@ -146,8 +158,6 @@ fn upper_gram(rows: ArrayView2<f64>, limit: usize) -> Array2<f64> {
         return first + second;
     }
     let mut out = Array2::zeros((width, width));
-    if !rows.is_empty() {
-        backend::add_upper_gram(out.view_mut(), rows);
-    }
+    add_upper_gram(&mut out, &rows);
     out
 }

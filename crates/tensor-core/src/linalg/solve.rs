@@ -1,8 +1,9 @@
 //! Linear systems with a Gram matrix, and least squares.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
+use pulp::{Arch, Simd, WithSimd};
 
-use super::{backend, gram, matmul, pseudo_inverse, vector::slice_dot};
+use super::{backend, gram, matmul, pseudo_inverse, vector::simd_dot};
 use crate::{Error, Result};
 
 /// A pivot below this share of its diagonal entry is rounding error: the matrix is singular.
@@ -19,7 +20,8 @@ impl Cholesky {
     /// Factors the matrix whose upper triangle is given. `None` if it is not square or not
     /// numerically positive definite.
     pub fn new(matrix: &ArrayRef2<f64>) -> Option<Self> {
-        let mut upper = matrix.as_standard_layout().into_owned();
+        let mut upper = Array2::zeros(matrix.dim());
+        upper.assign(matrix);
         let factored = matrix.is_square() && !matrix.is_empty() && backend::cholesky_upper(upper.view_mut());
         let sound = |(pivot, entry): (&f64, &f64)| pivot * pivot > SINGULAR * entry;
         (factored && upper.diag().iter().zip(matrix.diag()).all(sound)).then_some(Self { upper })
@@ -29,20 +31,38 @@ impl Cholesky {
     pub fn solve(&self, right_side: &ArrayRef1<f64>) -> Result<Array1<f64>> {
         let size = self.upper.nrows();
         Error::check_shape("the right-hand side", right_side.shape(), &[size])?;
-        let rows = self.upper.as_slice().unwrap_or_default().chunks_exact(size);
         let mut solution = right_side.to_vec();
-        for (index, row) in rows.clone().enumerate() {
-            let value = solution[index] / row[index];
-            solution[index] = value;
-            for (later, entry) in solution[index + 1..].iter_mut().zip(&row[index + 1..]) {
+        Arch::new().dispatch(Substitution {
+            upper: self.upper.as_slice().unwrap_or_default(),
+            values: &mut solution,
+        });
+        Ok(solution.into())
+    }
+}
+
+/// Forward substitution with Rᵀ, then back substitution with R. Both read R by rows.
+struct Substitution<'a> {
+    upper: &'a [f64],
+    values: &'a mut [f64],
+}
+
+impl WithSimd for Substitution<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (rows, values) = (self.upper.chunks_exact(self.values.len()).enumerate(), self.values);
+        for (index, row) in rows.clone() {
+            let value = values[index] * row[index].recip();
+            values[index] = value;
+            for (later, entry) in values[index + 1..].iter_mut().zip(&row[index + 1..]) {
                 *later -= value * entry;
             }
         }
-        for (index, row) in rows.enumerate().rev() {
-            solution[index] =
-                (solution[index] - slice_dot(&row[index + 1..], &solution[index + 1..])) / row[index];
+        for (index, row) in rows.rev() {
+            values[index] = (values[index] - simd_dot(simd, &row[index + 1..], &values[index + 1..]))
+                * row[index].recip();
         }
-        Ok(solution.into())
     }
 }
 
@@ -56,9 +76,10 @@ pub fn solve_gram(gram: &ArrayRef2<f64>, right_sides: &ArrayRef2<f64>) -> Result
             Array2::from_shape_fn((size, size), |(row, column)| gram[(row.min(column), row.max(column))]);
         return matmul(right_sides, &pseudo_inverse(&full, SINGULAR)?);
     };
-    let mut solution = Array2::zeros(right_sides.dim());
-    for (mut row, right_side) in solution.rows_mut().into_iter().zip(right_sides.rows()) {
-        row.assign(&cholesky.solve(&right_side)?);
+    let mut solution = right_sides.as_standard_layout().into_owned();
+    let upper = cholesky.upper.as_slice().unwrap_or_default();
+    for values in solution.as_slice_mut().unwrap_or_default().chunks_exact_mut(size) {
+        Arch::new().dispatch(Substitution { upper, values });
     }
     Ok(solution)
 }

@@ -1,6 +1,7 @@
 //! Inner products and norms of arrays of any order.
 
 use ndarray::{ArrayRef, Dimension, Zip};
+use pulp::{Arch, Simd, WithSimd};
 
 use crate::{Error, Result};
 
@@ -26,15 +27,38 @@ pub fn norm<D: Dimension>(array: &ArrayRef<f64, D>) -> f64 {
     array.fold(0.0, |norm: f64, &value| norm.hypot(value))
 }
 
-/// Independent partial sums let the compiler use vector instructions.
 pub(super) fn slice_dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left_blocks, left_rest), (right_blocks, right_rest)) =
-        (left.as_chunks::<8>(), right.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in left_blocks.iter().zip(right_blocks) {
-        for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
+    struct Dot<'a>(&'a [f64], &'a [f64]);
+    impl WithSimd for Dot<'_> {
+        type Output = f64;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> f64 {
+            simd_dot(simd, self.0, self.1)
         }
     }
-    sums.iter().sum::<f64>() + left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum::<f64>()
+    Arch::new().dispatch(Dot(left, right))
+}
+
+/// Of slices of one length. Several partial sums hide the latency of each addition.
+#[inline(always)]
+pub(super) fn simd_dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
+    let ((left, left_tail), (right, right_tail)) = (S::as_simd_f64s(left), S::as_simd_f64s(right));
+    let ((left_blocks, left_rest), (right_blocks, right_rest)) =
+        (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [simd.splat_f64s(0.0); 4];
+    for (a, b) in left_blocks.iter().zip(right_blocks) {
+        for part in 0..4 {
+            sums[part] = simd.mul_add_e_f64s(a[part], b[part], sums[part]);
+        }
+    }
+    for (&a, &b) in left_rest.iter().zip(right_rest) {
+        sums[0] = simd.mul_add_e_f64s(a, b, sums[0]);
+    }
+    let mut total =
+        simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3])));
+    for (a, b) in left_tail.iter().zip(right_tail) {
+        total += a * b;
+    }
+    total
 }

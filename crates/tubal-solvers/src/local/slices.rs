@@ -21,15 +21,22 @@ pub(super) struct Fit {
 /// One thread's room to work on a slice.
 struct Workspace<'a> {
     blocks: &'a [Array2<f64>],
-    /// A row for each unknown, and the measurements as the last row.
+    unknowns: usize,
+    /// A row for each measurement: its design, then its value, then zeros up to a width that suits [`add_gram`].
     design: Array2<f64>,
     gram: Array2<f64>,
 }
 
 impl<'a> Workspace<'a> {
     fn new(blocks: &'a [Array2<f64>], per_slice: usize) -> Self {
-        let rows = blocks.iter().map(Array2::ncols).sum::<usize>() + 1;
-        Self { blocks, design: Array2::zeros((rows, per_slice)), gram: Array2::zeros((rows, rows)) }
+        let unknowns = blocks.iter().map(Array2::ncols).sum::<usize>();
+        let width = (unknowns + 1).next_multiple_of(4);
+        Self {
+            blocks,
+            unknowns,
+            design: Array2::zeros((per_slice, width)),
+            gram: Array2::zeros((width, width)),
+        }
     }
 
     /// Row j of the design matrix is `Uᵀ ∗ A_j`.
@@ -38,21 +45,25 @@ impl<'a> Workspace<'a> {
         for block in self.blocks {
             let (rows, columns) = block.dim();
             set_product(
-                &mut self.design.slice_mut(s![target..target + columns, ..]),
-                &block.t(),
-                &matrices.slice(s![source..source + rows, ..]),
+                &mut self.design.slice_mut(s![.., target..target + columns]),
+                &matrices.slice(s![source..source + rows, ..]).t(),
+                block,
             )?;
             (source, target) = (source + rows, target + columns);
         }
-        self.design.row_mut(target).assign(&measurements);
+        self.design.column_mut(target).assign(&measurements);
         Ok(())
     }
 
     fn solve(&mut self) -> Result<Array1<f64>> {
+        let count = self.unknowns;
         self.gram.fill(0.0);
-        add_gram(&mut self.gram, &self.design.t())?;
-        Ok(solve_gram(&self.gram.slice(s![..-1, ..-1]), &self.gram.slice(s![..-1, -1..]).t())?
-            .remove_axis(Axis(0)))
+        add_gram(&mut self.gram, &self.design)?;
+        Ok(solve_gram(
+            &self.gram.slice(s![..count, ..count]),
+            &self.gram.slice(s![..count, count..=count]).t(),
+        )?
+        .remove_axis(Axis(0)))
     }
 
     /// Writes `Σ_j residual_j A_j`, and returns the squared residual.
@@ -62,13 +73,13 @@ impl<'a> Workspace<'a> {
         solution: &Array1<f64>,
         out: ArrayViewMut1<f64>,
     ) -> Result<f64> {
-        let mut residual = Array2::zeros((self.design.ncols(), 1));
+        let mut residual = Array2::zeros((self.design.nrows(), 1));
         set_product(
             &mut residual,
-            &self.design.slice(s![..-1, ..]).t(),
+            &self.design.slice(s![.., ..self.unknowns]),
             &solution.view().insert_axis(Axis(1)),
         )?;
-        residual -= &self.design.slice(s![-1.., ..]).t();
+        residual -= &self.design.slice(s![.., self.unknowns..=self.unknowns]);
         set_product(&mut out.insert_axis(Axis(1)), &matrices, &residual)?;
         dot(&residual, &residual)
     }
