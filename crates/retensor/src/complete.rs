@@ -5,8 +5,8 @@ use sensing::{Entries, Problem};
 use tensor_core::random::Stream;
 use tensor_core::{Error, Factored, Model, Result};
 
-use crate::data::{Measurements, Observed, relative};
-use crate::holdout::{Gaps, split};
+use crate::data::{Measurements, Observed, predict, relative};
+use crate::holdout::{Gaps, draw, split};
 use crate::outliers::corrected_error;
 use crate::plan::{Job, Plan};
 use crate::search::{self, Fold, Found, Limits};
@@ -79,6 +79,31 @@ pub fn fill(problem: &Problem<Entries>, model: &Model) -> Result<ArrayD<f64>> {
     let mut tensor = model.to_dense()?;
     problem.operator().for_each(|entry, index| tensor[index] = problem.measurements()[entry]);
     Ok(tensor)
+}
+
+/// Splits the entries into those to fit and about `share` of them to [`score`] the result on.
+/// The choice depends only on the seed and each entry's coordinates.
+pub fn hide(
+    problem: &Problem<Entries>,
+    share: f64,
+    seed: u64,
+) -> Result<(Problem<Entries>, Problem<Entries>)> {
+    let (salt, mut is_hidden) = (Stream::new(seed, "hidden entries").index(usize::MAX), Vec::new());
+    problem.operator().for_each(|_, index| is_hidden.push(draw(salt, index.iter().copied()) < share));
+    let (kept, hidden) = split(&is_hidden);
+    if !(1.0..problem.measurement_count() as f64).contains(&problem.sum_value(hidden.len() as f64)?) {
+        return Err(Error::invalid(
+            "the share to hide",
+            share,
+            format!("it must hide some of the {} known entries and keep some", problem.measurement_count()),
+        ));
+    }
+    Ok((problem.subset(&kept)?, problem.subset(&hidden)?))
+}
+
+/// The model's error on these entries, relative to them.
+pub fn score(problem: &Problem<Entries>, model: &Model) -> Result<f64> {
+    Ok(problem.relative(problem.squared_residual(&predict(problem.operator(), model)?)?))
 }
 
 fn rule_out_tubal(plan: &mut Plan<'_>, whole: &Observed<'_>) -> Result<()> {

@@ -40,7 +40,7 @@ mod search;
 mod session;
 mod tuning;
 
-pub use complete::{complete, fill};
+pub use complete::{complete, fill, hide, score};
 pub use decompose::decompose;
 pub use names::{ModelKind, SolverKind};
 pub use options::Options;

@@ -59,7 +59,7 @@ where
 }
 
 /// This process's measurements of a model.
-pub(super) fn predict<O: Operator + ?Sized>(operator: &O, model: &Model) -> Result<Array1<f64>> {
+pub(crate) fn predict<O: Operator + ?Sized>(operator: &O, model: &Model) -> Result<Array1<f64>> {
     match model {
         Model::Tucker(model) => operator.apply_tucker(model),
         Model::Cp(model) => operator.apply_cp(model),

@@ -6,6 +6,7 @@ mod observed;
 
 use std::ops::ControlFlow;
 
+pub(crate) use measured::predict;
 use ndarray::Array1;
 pub(crate) use observed::Observed;
 use solver_core::{Driver, Record, Solver, StopReason};

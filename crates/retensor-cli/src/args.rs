@@ -1,0 +1,275 @@
+//! The command line.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use retensor::{ModelKind, Rank, SolverKind};
+use tensor_io::{DateOrder, Decimal, ReadOptions};
+
+/// Recover a low-rank tensor from incomplete or compressed measurements.
+///
+/// Files may be .npy, .npz, .mat, ENVI, NIfTI, .y4m, PNG, TIFF, a folder of pictures, .tns, or
+/// long-format CSV or TSV. FILE:NAME picks an array of a .mat or .npz file.
+#[derive(Parser)]
+#[command(name = "retensor", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Fill in the missing entries of a tensor
+    Complete(Complete),
+    /// Recover a tensor from linear measurements
+    Recover(Recover),
+    /// Factor a tensor that has no missing entries
+    Decompose(Decompose),
+    /// Evaluate a saved model
+    Predict(Predict),
+    /// Describe a tensor or a saved model
+    Info(Info),
+    /// Write a tensor in another format
+    Convert(Convert),
+}
+
+#[derive(Args)]
+pub struct Complete {
+    /// The tensor; NaN and absent rows are missing entries
+    pub input: PathBuf,
+    /// Entries where this tensor is zero are missing
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<PathBuf>,
+    /// Entries equal to this are missing
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub missing: Option<f64>,
+    /// Hide this share of the known entries, and score the result on them
+    #[arg(long, value_name = "FRACTION", value_parser = fraction)]
+    pub hide: Option<f64>,
+    /// Hold the factors of a cp or ll1 model non-negative
+    #[arg(long)]
+    pub nonneg: bool,
+    #[command(flatten)]
+    pub job: JobArgs,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Recover {
+    /// The m measurements; with --local, n2 × m
+    #[arg(long, value_name = "Y")]
+    pub measurements: PathBuf,
+    /// The operator, m × n1 × … × nd or m × N; with --local, n2 × m × n1 × n3
+    #[arg(long, value_name = "A")]
+    pub operator: PathBuf,
+    /// Each lateral slice has its own measurements
+    #[arg(long)]
+    pub local: bool,
+    /// The tensor's shape, in C order, for an m × N operator
+    #[arg(long, value_delimiter = ',', value_name = "N1,N2,…", conflicts_with = "local")]
+    pub shape: Option<Vec<usize>>,
+    #[command(flatten)]
+    pub job: JobArgs,
+}
+
+#[derive(Args)]
+pub struct Decompose {
+    /// The tensor
+    pub input: PathBuf,
+    /// Hold the factors of a cp or ll1 model non-negative
+    #[arg(long)]
+    pub nonneg: bool,
+    /// Pull the abundances of an ll1 model toward a sum of one at every pixel
+    #[arg(long)]
+    pub sum_to_one: bool,
+    #[command(flatten)]
+    pub job: JobArgs,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Predict {
+    /// A model saved by --save-model
+    pub model: PathBuf,
+    /// Evaluate only at the coordinates in this .tns, .csv or .tsv file
+    #[arg(long, value_name = "COORDINATES")]
+    pub at: Option<PathBuf>,
+    /// Where to write the values
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub text: TextArgs,
+}
+
+#[derive(Args)]
+pub struct Info {
+    /// A tensor or a saved model
+    pub file: PathBuf,
+    /// Entries equal to this are missing
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub missing: Option<f64>,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// The tensor
+    pub input: PathBuf,
+    /// Where to write it; the name gives the format
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Entries equal to this are missing
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub missing: Option<f64>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// What the three jobs share.
+#[derive(Args)]
+pub struct JobArgs {
+    /// Write the tensor here; the name gives the format
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    /// The kind of model
+    #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(ModelKind::ALL.iter().map(|kind| kind.name())).try_map(|name| name.parse::<ModelKind>()))]
+    pub model: ModelKind,
+    /// 15,18,20 (one for each mode), 25, or 3x12 (three terms of rank 12) [default: chosen]
+    #[arg(long)]
+    pub rank: Option<Rank>,
+    /// The algorithm [default: the best for the job]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(SolverKind::ALL.iter().map(|kind| kind.name())).try_map(|name| name.parse::<SolverKind>()))]
+    pub solver: Option<SolverKind>,
+    /// Stop at this residual, relative to the data
+    #[arg(long, value_name = "T", value_parser = non_negative)]
+    pub tol: Option<f64>,
+    /// The most iterations of any one run [default: 1000]
+    #[arg(long, value_name = "N")]
+    pub max_iters: Option<usize>,
+    /// End with the best model so far after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// The seed of everything random
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// The number of threads; it does not change the result [default: all cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Go on from a saved model
+    #[arg(long, value_name = "MODEL.npz")]
+    pub init: Option<PathBuf>,
+    /// Save the model, at intervals and at the end
+    #[arg(long, value_name = "MODEL.npz")]
+    pub save_model: Option<PathBuf>,
+    /// The interval between saves
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds, requires = "save_model")]
+    pub save_every: Duration,
+    /// Score the result against this tensor
+    #[arg(long, value_name = "FILE")]
+    pub truth: Option<PathBuf>,
+    /// Write a page that shows how far to trust the result
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Print no progress and no plain summary
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct Reading {
+    /// Fold the array to this shape, such as a bands × pixels matrix to a cube; or the shape of a .tns file
+    #[arg(long, value_delimiter = ',', value_name = "N1,N2,…")]
+    pub shape: Option<Vec<usize>>,
+    /// A table's column of values [default: the last]
+    #[arg(long, value_name = "COLUMN")]
+    value: Option<String>,
+    /// A table's key columns, one for each mode [default: all the others]
+    #[arg(long, value_delimiter = ',', value_name = "A,B,…")]
+    keys: Vec<String>,
+    /// Average repeated coordinates instead of refusing them
+    #[arg(long)]
+    average_duplicates: bool,
+    #[command(flatten)]
+    text: TextArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct TextArgs {
+    /// The code page of a table that is not Unicode [default: windows-1252]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The order of a date such as 01/02/2024, where the dates do not show it
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrderArg>,
+    /// The decimal mark, where the numbers do not show it
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<DecimalArg>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DateOrderArg {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DecimalArg {
+    Point,
+    Comma,
+}
+
+impl TextArgs {
+    pub fn options(&self) -> ReadOptions {
+        let options = self.encoding.iter().fold(ReadOptions::new(), |options, label| options.encoding(label));
+        let options = match self.date_order {
+            Some(DateOrderArg::DayFirst) => options.date_order(DateOrder::DayFirst),
+            Some(DateOrderArg::MonthFirst) => options.date_order(DateOrder::MonthFirst),
+            None => options,
+        };
+        match self.decimal {
+            Some(DecimalArg::Point) => options.decimal(Decimal::Point),
+            Some(DecimalArg::Comma) => options.decimal(Decimal::Comma),
+            None => options,
+        }
+    }
+}
+
+impl Reading {
+    pub fn options(&self) -> ReadOptions {
+        let options = self.text.options().keys(&self.keys).average_duplicates(self.average_duplicates);
+        let options = self.value.iter().fold(options, |options, column| options.value(column));
+        self.shape.iter().fold(options, |options, shape| options.shape(shape))
+    }
+}
+
+fn non_negative(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value >= 0.0)
+        .ok_or_else(|| "it must be a number, zero or more".to_owned())
+}
+
+fn fraction(text: &str) -> Result<f64, String> {
+    non_negative(text)
+        .ok()
+        .filter(|&value| value > 0.0 && value < 1.0)
+        .ok_or_else(|| "it must be between 0 and 1, such as 0.9".to_owned())
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    non_negative(text).map(|value| Duration::try_from_secs_f64(value).unwrap_or(Duration::MAX))
+}

@@ -1,0 +1,115 @@
+//! The processes of a job: this one alone, or all that `mpirun` started.
+
+#[cfg(feature = "mpi")]
+mod world;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::Result;
+use ndarray::Array1;
+use retensor::sensing::{Operator, Problem};
+use tensor_core::AllReduce;
+
+/// What launchers put in the environment: the number of processes, and this one's rank.
+const SIZE_VARIABLES: [&str; 2] = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"];
+const RANK_VARIABLES: [&str; 3] = ["PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"];
+
+fn from_launcher(names: &[&str]) -> Option<usize> {
+    names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+}
+
+pub fn launched_as_leader() -> bool {
+    from_launcher(&RANK_VARIABLES).unwrap_or(0) == 0
+}
+
+/// A communicator that can also end a job on every process at once.
+trait Peers: AllReduce {
+    /// Tells the others how this process ended, and returns the first failure among them all.
+    fn conclude(&self, failure: Option<String>) -> Option<String>;
+}
+
+pub struct Cluster {
+    rank: usize,
+    size: usize,
+    on_this_machine: usize,
+    peers: Option<Arc<dyn Peers>>,
+}
+
+impl Cluster {
+    pub fn join() -> Result<Self> {
+        #[cfg(feature = "mpi")]
+        if from_launcher(&RANK_VARIABLES).is_some() {
+            return world::join();
+        }
+        if from_launcher(&SIZE_VARIABLES).unwrap_or(1) > 1 || !launched_as_leader() {
+            anyhow::bail!(
+                "this retensor was started under mpirun but built without MPI, so each process would do the whole job; build it with `--features mpi`"
+            );
+        }
+        Ok(Self { rank: 0, size: 1, on_this_machine: 1, peers: None })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether this process prints and writes.
+    pub fn is_leader(&self) -> bool {
+        self.rank == 0
+    }
+
+    /// This process's share of the machine's cores. Zero leaves the choice to rayon.
+    pub fn default_threads(&self) -> usize {
+        if self.on_this_machine == 1 {
+            0
+        } else {
+            (std::thread::available_parallelism().map_or(1, usize::from) / self.on_this_machine).max(1)
+        }
+    }
+
+    /// This process's own file, if the name has `{rank}` in it.
+    pub fn own_file(&self, path: &Path) -> Option<PathBuf> {
+        path.to_str()
+            .filter(|name| name.contains("{rank}"))
+            .map(|name| name.replace("{rank}", &self.rank.to_string()).into())
+    }
+
+    pub fn problem<O: Operator>(&self, operator: O, measurements: Array1<f64>) -> Result<Problem<O>> {
+        Ok(match &self.peers {
+            Some(peers) => Problem::share(operator, measurements, peers.clone())?,
+            None => Problem::new(operator, measurements)?,
+        })
+    }
+
+    fn sum(&self, values: &mut [f64]) -> Result<()> {
+        Ok(self.peers.iter().try_for_each(|peers| peers.sum(values))?)
+    }
+
+    pub fn sum_one(&self, value: f64) -> Result<f64> {
+        let mut total = [value];
+        self.sum(&mut total).and(Ok(total[0]))
+    }
+
+    /// Every process's numbers, in the order of their ranks.
+    pub fn gather(&self, own: &[usize]) -> Result<Vec<Vec<usize>>> {
+        let mut all = vec![0.0; own.len() * self.size];
+        all[self.rank * own.len()..].iter_mut().zip(own).for_each(|(slot, &number)| *slot = number as f64);
+        self.sum(&mut all)?;
+        Ok((0..self.size)
+            .map(|rank| all[rank * own.len()..][..own.len()].iter().map(|&number| number as usize).collect())
+            .collect())
+    }
+
+    /// Makes one process's failure that of all.
+    pub fn conclude(&self, result: Result<()>) -> Result<()> {
+        let Some(peers) = &self.peers else { return result };
+        peers
+            .conclude(result.err().map(|error| format!("{error:#}")))
+            .map_or(Ok(()), |message| Err(anyhow::Error::msg(message)))
+    }
+}

@@ -1,0 +1,219 @@
+//! `retensor complete`.
+
+use anyhow::{Result, bail};
+use ndarray::{Array2, ArrayD, Axis};
+use retensor::Model;
+use retensor::sensing::{Entries, Problem};
+use tensor_core::AllReduce;
+use tensor_io::{Dataset, Metadata, ReadOptions, Sparse, Values};
+
+use crate::args::Complete;
+use crate::cluster::Cluster;
+use crate::job::{Findings, Job, read_matching};
+use crate::report::Given;
+use crate::summary::Summary;
+
+/// Entries of the output that the processes put together at once.
+const GATHER_BLOCK: usize = 1 << 18;
+
+pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
+    let job = Job::prepare(&args.job, cluster)?;
+    let Dataset { values, metadata, .. } = load(args, cluster)?;
+    let (entries, values) = observed(values)?;
+    let known = cluster.problem(entries, values)?;
+    let (problem, hidden) = match args.hide {
+        Some(share) => {
+            retensor::hide(&known, share, args.job.seed).map(|(kept, hidden)| (kept, Some(hidden)))?
+        }
+        None => (known, None),
+    };
+    let truth = job.truth(problem.shape(), &args.reading.options())?;
+    let outcome = job.solve(problem.shape(), &metadata, |options| {
+        retensor::complete(&problem, &options.non_negative(args.nonneg))
+    })?;
+
+    let mut summary = Summary::of_outcome(&outcome, &metadata);
+    summary.set("observed", problem.measurement_count());
+    if let Some(hidden) = &hidden {
+        summary.set("hidden", hidden.measurement_count());
+        summary.set("relative_error", retensor::score(hidden, &outcome.model)?);
+    }
+    let dense_truth = args.job.truth.is_some()
+        && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))? > 0.0;
+    let filled = if job.wants_tensor() || dense_truth {
+        fill(&problem, &outcome.model, &metadata, cluster)?
+    } else {
+        None
+    };
+    if let Some(mut truth) = truth {
+        // The entries that were given say nothing of how well the others were filled.
+        if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
+            (&mut truth.values, &filled)
+            && filled.iter().any(|&filled| filled)
+        {
+            truth.zip_mut_with(filled, |value, &filled| *value = if filled { *value } else { f64::NAN });
+        }
+        summary.score(&outcome.model, &truth)?;
+    }
+    job.finish(
+        &outcome,
+        Findings {
+            input: &args.input,
+            metadata: &metadata,
+            summary,
+            given: Given::Entries(&problem),
+            tensor: filled,
+        },
+    )
+}
+
+/// This process's share of the input, with NaN wherever an entry is missing.
+fn load(args: &Complete, cluster: &Cluster) -> Result<Dataset> {
+    let (options, own_file) = (args.reading.options(), cluster.own_file(&args.input));
+    let mut dataset = match &own_file {
+        Some(path) => tensor_io::read(path, &options)?,
+        None if cluster.size() > 1 => {
+            tensor_io::read(&args.input, &options.clone().share(cluster.rank(), cluster.size()))?
+        }
+        None => tensor_io::read(&args.input, &options)?,
+    };
+    args.missing.into_iter().for_each(|value| dataset.mark_missing(value));
+    if let Some(path) = &args.mask {
+        let options =
+            args.reading.shape.iter().fold(ReadOptions::new(), |options, shape| options.shape(shape));
+        let mask = read_matching(
+            &cluster.own_file(path).unwrap_or_else(|| path.clone()),
+            "mask",
+            dataset.shape(),
+            &options,
+        )?
+        .into_dense()?;
+        let apply = |value: &mut f64, mask: &f64| {
+            *value = if *mask == 0.0 || mask.is_nan() { f64::NAN } else { *value }
+        };
+        match &mut dataset.values {
+            Values::Dense(tensor) => tensor.zip_mut_with(&mask, apply),
+            Values::Sparse(sparse) => sparse
+                .values
+                .iter_mut()
+                .zip(sparse.coordinates.rows())
+                .for_each(|(value, at)| apply(value, &mask[at.to_vec().as_slice()])),
+        }
+    }
+    if own_file.is_some() {
+        join_own_files(dataset, args.reading.shape.is_some(), cluster)
+    } else {
+        Ok(dataset)
+    }
+}
+
+/// Places a process's own file in the whole tensor. Dense files are consecutive blocks of the first
+/// mode. Lists hold coordinates of the whole tensor, and a mode counts from 0 if it does in any of them.
+fn join_own_files(dataset: Dataset, shape_is_given: bool, cluster: &Cluster) -> Result<Dataset> {
+    if dataset.metadata.labels(0).is_some() {
+        bail!(
+            "tables cannot be split into a file for each process, since their labels would not line up; use one table, or .tns files"
+        );
+    }
+    let shapes = cluster.gather(dataset.shape())?;
+    let sparse = match dataset.values {
+        Values::Dense(block) => {
+            if let Some(odd) =
+                shapes.iter().find(|shape| shape.get(1..) != shapes[0].get(1..) || shape.is_empty())
+            {
+                bail!(
+                    "the processes' files have shapes {:?} and {odd:?}, which may differ only in the first mode",
+                    shapes[0]
+                );
+            }
+            let (mut shape, offset) = (
+                block.shape().to_vec(),
+                shapes[..cluster.rank()].iter().map(|shape| shape[0]).sum::<usize>(),
+            );
+            shape[0] = shapes.iter().map(|shape| shape[0]).sum();
+            let (mut coordinates, values) = match block.len() {
+                0 => (Array2::zeros((0, shape.len())), ndarray::Array1::zeros(0)),
+                _ => Entries::from_dense(&block).map(|(entries, values)| (entries.coordinates(), values))?,
+            };
+            coordinates.column_mut(0).mapv_inplace(|index| index + offset);
+            Sparse::new(&shape, coordinates, values)?
+        }
+        Values::Sparse(own) => {
+            let mut own_bases = dataset.metadata.index_bases().to_vec();
+            own_bases.resize(own.shape.len(), 1);
+            let bases = cluster.gather(&own_bases)?;
+            let shift = |process: usize, mode: usize| {
+                bases[process][mode] - bases.iter().map(|bases| bases[mode]).min().unwrap_or(1)
+            };
+            let size = |mode: usize| {
+                (0..cluster.size())
+                    .map(|process| {
+                        shapes[process][mode] + if shape_is_given { 0 } else { shift(process, mode) }
+                    })
+                    .max()
+                    .unwrap_or(0)
+            };
+            let shifts: ndarray::Array1<usize> =
+                (0..own.shape.len()).map(|mode| shift(cluster.rank(), mode)).collect();
+            Sparse::new(
+                &(0..own.shape.len()).map(size).collect::<Vec<_>>(),
+                own.coordinates + shifts,
+                own.values,
+            )?
+        }
+    };
+    Ok(Dataset::new(Values::Sparse(sparse), Metadata::default()))
+}
+
+fn observed(values: Values) -> Result<(Entries, ndarray::Array1<f64>)> {
+    let mut sparse = match values {
+        Values::Dense(tensor) => return Ok(Entries::from_dense(&tensor)?),
+        Values::Sparse(sparse) => sparse,
+    };
+    if sparse.values.iter().any(|value| value.is_nan()) {
+        let known: Vec<usize> =
+            (0..sparse.values.len()).filter(|&entry| !sparse.values[entry].is_nan()).collect();
+        (sparse.coordinates, sparse.values) =
+            (sparse.coordinates.select(Axis(0), &known), sparse.values.select(Axis(0), &known));
+    }
+    Ok(Entries::from_coordinates(&sparse.shape, &sparse.coordinates, &sparse.values)?)
+}
+
+/// The completed tensor, on the leading process. Each process sends it the entries that it observed.
+fn fill(
+    problem: &Problem<Entries>,
+    model: &Model,
+    metadata: &Metadata,
+    cluster: &Cluster,
+) -> Result<Option<Dataset>> {
+    let shape = problem.shape();
+    let mut output = cluster
+        .is_leader()
+        .then(|| {
+            retensor::Factored::to_dense(model)
+                .map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()]))
+        })
+        .transpose()?;
+    let mut offsets = Vec::with_capacity(problem.measurements().len());
+    problem.operator().for_each(|_, index| {
+        offsets.push(index.iter().zip(shape).fold(0, |offset, (position, size)| offset * size + position))
+    });
+    let (total, mut own) =
+        (shape.iter().product::<usize>(), offsets.into_iter().zip(problem.measurements()).peekable());
+    for first in (0..total).step_by(GATHER_BLOCK) {
+        let mut block = vec![[0.0; 2]; GATHER_BLOCK.min(total - first)];
+        while let Some((offset, &value)) = own.next_if(|(offset, _)| *offset < first + block.len()) {
+            block[offset - first] = [value, 1.0];
+        }
+        problem.sum(block.as_flattened_mut())?;
+        if let Some((tensor, filled)) = &mut output {
+            for (offset, [value, count]) in (first..).zip(block).filter(|(_, [_, count])| *count > 0.0) {
+                (tensor[offset], filled[offset]) = (value / count, false);
+            }
+        }
+    }
+    let Some((tensor, filled)) = output else { return Ok(None) };
+    let mut dataset = Dataset::new(Values::Dense(tensor.into_shape_with_order(shape)?), metadata.clone());
+    dataset.filled = Some(ArrayD::from_shape_vec(shape, filled)?);
+    Ok(Some(dataset))
+}

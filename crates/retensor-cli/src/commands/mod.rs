@@ -1,0 +1,7 @@
+//! One module for each command.
+
+pub mod complete;
+pub mod decompose;
+pub mod files;
+pub mod info;
+pub mod recover;

@@ -1,0 +1,210 @@
+//! What the three jobs do before and after solving.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use ndarray::ArrayD;
+use retensor::{Cancel, Model, Options, Outcome, Tuning, Update};
+use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
+
+use crate::args::JobArgs;
+use crate::cluster::Cluster;
+use crate::progress::Progress;
+use crate::report::{self, Given};
+use crate::summary::{Summary, warn};
+
+pub struct Job<'a> {
+    args: &'a JobArgs,
+    cluster: &'a Cluster,
+    /// The three places to write to. Only the leading process has any.
+    tensor: Option<Output>,
+    model: Option<Arc<Output>>,
+    report: Option<Output>,
+}
+
+/// A job's result, beside its outcome.
+pub struct Findings<'a> {
+    pub input: &'a Path,
+    pub metadata: &'a Metadata,
+    pub summary: Summary,
+    pub given: Given<'a>,
+    /// The tensor to write, if one is asked for.
+    pub tensor: Option<Dataset>,
+}
+
+impl<'a> Job<'a> {
+    /// Checks everything that can be checked before any data is read.
+    pub fn prepare(args: &'a JobArgs, cluster: &'a Cluster) -> Result<Self> {
+        let threads =
+            args.threads.map_or_else(|| cluster.default_threads(), |threads| threads.get().min(1024));
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+        let targets = [&args.output, &args.save_model, &args.report]
+            .into_iter()
+            .flatten()
+            .map(std::path::absolute)
+            .collect::<Result<Vec<_>, _>>()?;
+        if let Some((_, twice)) =
+            targets.iter().enumerate().find(|(index, target)| targets[..*index].contains(target))
+        {
+            bail!("{} is named for two outputs; give each its own file", twice.display());
+        }
+        let create = |path: &Option<PathBuf>| {
+            path.as_ref().filter(|_| cluster.is_leader()).map(Output::create).transpose()
+        };
+        let job = Self {
+            args,
+            cluster,
+            tensor: create(&args.output)?,
+            model: create(&args.save_model)?.map(Arc::new),
+            report: create(&args.report)?,
+        };
+        job.model.iter().try_for_each(|output| output.check_model())?;
+        Ok(job)
+    }
+
+    /// The tensor to score against, on the leading process. `options` are those of the input.
+    pub fn truth(&self, shape: &[usize], options: &ReadOptions) -> Result<Option<Dataset>> {
+        self.args
+            .truth
+            .as_ref()
+            .filter(|_| self.cluster.is_leader())
+            .map(|path| read_matching(path, "truth", shape, options))
+            .transpose()
+    }
+
+    /// Runs `solve` with the options asked for, a progress bar, saves at intervals, and Ctrl-C.
+    pub fn solve(
+        &self,
+        shape: &[usize],
+        metadata: &Metadata,
+        solve: impl FnOnce(Options) -> retensor::Result<Outcome>,
+    ) -> Result<Outcome> {
+        self.tensor.iter().try_for_each(|output| output.check_dense(shape))?;
+        if self.cluster.is_leader() {
+            metadata.notes().iter().for_each(warn);
+        }
+        let cancel = Cancel::new();
+        let options = self.options()?.cancel(cancel.clone());
+        ctrlc::set_handler(
+            move || if cancel.is_cancelled() { std::process::exit(130) } else { cancel.cancel() },
+        )?;
+        let progress = Arc::new(Progress::new(self.cluster.is_leader() && !self.args.quiet));
+        let saver = self.model.clone().map(|output| Saver {
+            output,
+            metadata: metadata.clone(),
+            interval: self.args.save_every,
+            last: Mutex::new(Instant::now()),
+        });
+        let shown = progress.clone();
+        let outcome = solve(options.observer(move |update| {
+            shown.show(update);
+            if let Some(Err(error)) = saver.as_ref().map(|saver| saver.save_if_due(update)) {
+                warn(format!("the model so far could not be saved: {error:#}"));
+            }
+            ControlFlow::Continue(())
+        }));
+        progress.clear();
+        Ok(outcome?)
+    }
+
+    fn options(&self) -> Result<Options> {
+        let args = self.args;
+        let mut options = Options::new()
+            .model(args.model)
+            .seed(args.seed)
+            .time_limit(args.time_limit.unwrap_or(Duration::MAX));
+        options = args.rank.clone().into_iter().fold(options, Options::rank);
+        options = args.solver.into_iter().fold(options, Options::solver);
+        options = args.tol.into_iter().fold(options, Options::tolerance);
+        options = args.max_iters.into_iter().fold(options, Options::max_iterations);
+        if let Some(path) = &args.init {
+            let saved = SavedModel::read(path)?;
+            options = options.resume(saved.model, saved.tuning.parse()?);
+        }
+        Ok(options)
+    }
+
+    pub fn wants_tensor(&self) -> bool {
+        self.args.output.is_some()
+    }
+
+    /// Writes every output, puts them in place together, and prints the summary.
+    pub fn finish(self, outcome: &Outcome, findings: Findings<'_>) -> Result<()> {
+        if !self.cluster.is_leader() {
+            return Ok(());
+        }
+        let Findings { input, metadata, summary, given, tensor } = findings;
+        let mut written = Vec::new();
+        if let Some(output) = &self.model {
+            written.push(output.write_model(&saved(
+                outcome.model.clone(),
+                &outcome.stop_reason.to_string(),
+                &outcome.tuning,
+                metadata,
+            ))?);
+        }
+        if let Some((output, tensor)) = self.tensor.as_ref().zip(tensor) {
+            written.push(output.write(&tensor)?);
+        }
+        if let Some(output) = &self.report {
+            written.push(
+                output.write_bytes(report::page(input, outcome, &summary, given, metadata)?.as_bytes())?,
+            );
+        }
+        written.into_iter().try_for_each(|files| files.commit())?;
+        summary.print(self.args.json, self.args.quiet)
+    }
+}
+
+fn saved(model: Model, stop_reason: &str, tuning: &Tuning, metadata: &Metadata) -> SavedModel {
+    let mut saved = SavedModel::new(model);
+    (saved.stop_reason, saved.tuning, saved.metadata) =
+        (stop_reason.to_owned(), tuning.to_string(), metadata.clone());
+    saved
+}
+
+/// Saves the best model so far, so that a job that is killed can go on.
+struct Saver {
+    output: Arc<Output>,
+    metadata: Metadata,
+    interval: Duration,
+    last: Mutex<Instant>,
+}
+
+impl Saver {
+    fn save_if_due(&self, update: &Update<'_>) -> Result<()> {
+        let mut last = self.last.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        if last.elapsed() >= self.interval {
+            *last = Instant::now();
+            let (model, tuning) = update.checkpoint()?;
+            self.output.write_model(&saved(model, "running", &tuning, &self.metadata))?.commit()?;
+        }
+        Ok(())
+    }
+}
+
+/// Reads a second tensor that must have the input's shape.
+pub fn read_matching(path: &Path, role: &str, shape: &[usize], options: &ReadOptions) -> Result<Dataset> {
+    // A list does not state its shape, and may not reach the last slices.
+    let is_list = path.extension().is_some_and(|extension| extension == "tns");
+    let options = if is_list { options.clone().shape(shape) } else { options.clone() };
+    let dataset = tensor_io::read(path, &options).with_context(|| format!("reading the {role}"))?;
+    if dataset.shape() != shape {
+        bail!(
+            "the {role} {} has shape {:?}, but the tensor has shape {shape:?}",
+            path.display(),
+            dataset.shape()
+        );
+    }
+    Ok(dataset)
+}
+
+/// The model's dense tensor, if it is to be written.
+pub fn dense_output(job: &Job<'_>, model: &Model, metadata: &Metadata) -> Result<Option<Dataset>> {
+    let tensor: Option<ArrayD<f64>> =
+        job.tensor.as_ref().map(|_| retensor::Factored::to_dense(model)).transpose()?;
+    Ok(tensor.map(|tensor| Dataset::new(tensor_io::Values::Dense(tensor), metadata.clone())))
+}

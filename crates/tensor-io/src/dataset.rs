@@ -1,0 +1,182 @@
+//! A tensor with what its file said about it.
+
+use ndarray::{Array1, Array2, ArrayD};
+use tensor_core::memory;
+
+use crate::Result;
+use crate::element::Element;
+use crate::table::Table;
+use crate::video::Video;
+
+/// The entries of a coordinate list. Absent entries, and those whose value is NaN, are missing.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sparse {
+    /// The tensor's shape.
+    pub shape: Vec<usize>,
+    /// One row for each entry, counted from 0.
+    pub coordinates: Array2<usize>,
+    /// The value of each entry.
+    pub values: Array1<f64>,
+}
+
+impl Sparse {
+    /// Checks that there is a value for each coordinate, and that each lies within the shape.
+    pub fn new(shape: &[usize], coordinates: Array2<usize>, values: Array1<f64>) -> Result<Self> {
+        tensor_core::Error::check_shape(
+            "the list of coordinates",
+            coordinates.shape(),
+            &[values.len(), shape.len()],
+        )?;
+        if let Some(outside) = coordinates
+            .rows()
+            .into_iter()
+            .find(|row| row.iter().zip(shape).any(|(index, size)| index >= size))
+        {
+            return Err(tensor_core::Error::invalid(
+                "a coordinate",
+                outside,
+                format!("the shape is {shape:?}, counted from 0"),
+            )
+            .into());
+        }
+        Ok(Self { shape: shape.to_vec(), coordinates, values })
+    }
+
+    pub(crate) fn to_dense(&self) -> tensor_core::Result<ArrayD<f64>> {
+        let mut tensor = memory::zeros("the dense tensor", &self.shape)?;
+        tensor.fill(f64::NAN);
+        for (row, &value) in self.coordinates.as_standard_layout().rows().into_iter().zip(&self.values) {
+            tensor.get_mut(row.as_slice().unwrap_or_default()).into_iter().for_each(|entry| *entry = value);
+        }
+        Ok(tensor)
+    }
+}
+
+/// A tensor as its file stores it. There will be no third way.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Values {
+    /// Every entry; NaN marks a missing one.
+    Dense(ArrayD<f64>),
+    /// A list of entries.
+    Sparse(Sparse),
+}
+
+/// What a file says beside its values. A writer uses the part that belongs to its format.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Metadata {
+    pub(crate) element: Element,
+    pub(crate) variable: Option<String>,
+    pub(crate) envi: Vec<(String, String)>,
+    pub(crate) nifti: Option<Vec<u8>>,
+    pub(crate) video: Option<Video>,
+    pub(crate) frame_names: Vec<String>,
+    pub(crate) table: Option<Table>,
+    /// What each mode of a coordinate list counts from.
+    pub(crate) index_bases: Vec<usize>,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Metadata {
+    /// The type that the values were stored as, by NumPy's name.
+    pub fn element_type(&self) -> &'static str {
+        self.element.name()
+    }
+
+    /// The name of the array within its file, or of a table's value column.
+    pub fn variable(&self) -> Option<&str> {
+        self.table.as_ref().map(|table| table.value_name.as_str()).or(self.variable.as_deref())
+    }
+
+    /// The name of a mode and the label of each of its slices, if the tensor came from a table.
+    pub fn labels(&self, mode: usize) -> Option<(&str, &[String])> {
+        self.table.as_ref()?.keys.get(mode).map(|key| (key.name.as_str(), key.labels.as_slice()))
+    }
+
+    /// What each mode of a `.tns` file counts from: 0 or 1. Empty for other formats.
+    pub fn index_bases(&self) -> &[usize] {
+        &self.index_bases
+    }
+
+    /// Assumptions that the reader had to make, for showing to the user.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+}
+
+/// A tensor and its metadata.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Dataset {
+    /// The entries.
+    pub values: Values,
+    /// What the file said beside them.
+    pub metadata: Metadata,
+    /// Which entries of a dense tensor were filled in. A table gets a column for it.
+    pub filled: Option<ArrayD<bool>>,
+}
+
+impl From<ArrayD<f64>> for Dataset {
+    fn from(tensor: ArrayD<f64>) -> Self {
+        Self::new(Values::Dense(tensor), Metadata::default())
+    }
+}
+
+impl Dataset {
+    /// Values with metadata, which may come from another dataset of the same shape.
+    pub fn new(values: Values, metadata: Metadata) -> Self {
+        Self { values, metadata, filled: None }
+    }
+
+    pub(crate) fn dense(tensor: ArrayD<f64>, element: Element) -> Self {
+        Self::new(Values::Dense(tensor), Metadata { element, ..Metadata::default() })
+    }
+
+    /// The tensor's shape.
+    pub fn shape(&self) -> &[usize] {
+        match &self.values {
+            Values::Dense(tensor) => tensor.shape(),
+            Values::Sparse(sparse) => &sparse.shape,
+        }
+    }
+
+    /// Marks the entries that equal `value` as missing. It is rounded as the file's own values were.
+    pub fn mark_missing(&mut self, value: f64) {
+        let stored = match self.metadata.element {
+            Element::F32 => f64::from(value as f32),
+            Element::F16 => half::f16::from_f64(value).to_f64(),
+            _ => value,
+        };
+        let mark = |entry: f64| if entry == stored { f64::NAN } else { entry };
+        match &mut self.values {
+            Values::Dense(tensor) => tensor.mapv_inplace(mark),
+            Values::Sparse(sparse) => sparse.values.mapv_inplace(mark),
+        }
+    }
+
+    /// The dense tensor, with NaN where an entry is missing. Fails if it does not fit in memory.
+    pub fn into_dense(self) -> Result<ArrayD<f64>> {
+        match self.values {
+            Values::Dense(tensor) => Ok(tensor),
+            Values::Sparse(sparse) => Ok(sparse.to_dense()?),
+        }
+    }
+
+    /// Calls `visit` with the coordinates and the value of each stored entry, until it fails.
+    pub fn try_for_each<E>(&self, mut visit: impl FnMut(&[usize], f64) -> Result<(), E>) -> Result<(), E> {
+        use ndarray::Dimension;
+        match &self.values {
+            Values::Dense(tensor) => {
+                tensor.indexed_iter().try_for_each(|(index, &value)| visit(index.slice(), value))
+            }
+            Values::Sparse(sparse) => {
+                let coordinates = sparse.coordinates.as_standard_layout();
+                coordinates
+                    .rows()
+                    .into_iter()
+                    .zip(&sparse.values)
+                    .try_for_each(|(row, &value)| visit(row.as_slice().unwrap_or_default(), value))
+            }
+        }
+    }
+}

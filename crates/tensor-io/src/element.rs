@@ -1,0 +1,119 @@
+//! The types that numbers are stored as.
+
+use std::io::Write;
+
+use half::f16;
+use ndarray::{ArrayD, ArrayRefD, ArrayViewD, IxDyn, ShapeBuilder};
+use tensor_core::memory;
+
+use crate::bytes::{Fields, entry_count};
+use crate::error::Parsed;
+
+macro_rules! elements {
+    ($($variant:ident $name:literal $code:literal $type:ty, $widen:expr, $narrow:expr;)*) => {
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        pub(crate) enum Element {
+            #[default]
+            $($variant,)*
+        }
+
+        impl Element {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub(crate) fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),* }
+            }
+
+            /// NumPy's code, without the byte order.
+            pub(crate) fn code(self) -> &'static str {
+                match self { $(Self::$variant => $code),* }
+            }
+
+            pub(crate) fn size(self) -> usize {
+                match self { $(Self::$variant => size_of::<$type>()),* }
+            }
+
+            pub(crate) fn decode(self, bytes: &[u8], big_endian: bool) -> Vec<f64> {
+                match self {
+                    $(Self::$variant => {
+                        let numbers = bytes.as_chunks().0.iter();
+                        numbers.map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) }).map($widen).collect()
+                    })*
+                }
+            }
+
+            /// Writes the values in their logical order, little-endian.
+            pub(crate) fn write(self, values: ArrayViewD<f64>, out: &mut dyn Write) -> std::io::Result<()> {
+                let mut out = std::io::BufWriter::with_capacity(1 << 16, out);
+                match self {
+                    $(Self::$variant => values.iter().copied().map($narrow).try_for_each(|value: $type| out.write_all(&value.to_le_bytes()))?,)*
+                }
+                out.flush()
+            }
+
+            fn holds(self, values: &ArrayRefD<f64>) -> bool {
+                match self {
+                    $(Self::$variant => values.iter().all(|&value| {
+                        let stored: f64 = [value].map($narrow).map($widen)[0];
+                        stored == value || (stored.is_nan() && value.is_nan())
+                    }),)*
+                }
+            }
+        }
+    };
+}
+
+elements! {
+    F64 "float64" "f8" f64, |value: f64| value, |value: f64| value;
+    F32 "float32" "f4" f32, f64::from, |value: f64| value as f32;
+    F16 "float16" "f2" f16, f16::to_f64, f16::from_f64;
+    I8 "int8" "i1" i8, f64::from, |value: f64| value as i8;
+    I16 "int16" "i2" i16, f64::from, |value: f64| value as i16;
+    I32 "int32" "i4" i32, f64::from, |value: f64| value as i32;
+    I64 "int64" "i8" i64, |value: i64| value as f64, |value: f64| value as i64;
+    U8 "uint8" "u1" u8, f64::from, |value: f64| value as u8;
+    U16 "uint16" "u2" u16, f64::from, |value: f64| value as u16;
+    U32 "uint32" "u4" u32, f64::from, |value: f64| value as u32;
+    U64 "uint64" "u8" u64, |value: u64| value as f64, |value: f64| value as u64;
+    Bool "bool" "b1" u8, |value: u8| f64::from(value != 0), |value: f64| u8::from(value != 0.0);
+}
+
+/// A format's numbers for the element types that it has.
+pub(crate) struct Codes(pub(crate) &'static [(usize, Element)]);
+
+impl Codes {
+    pub(crate) fn element(&self, code: usize) -> Option<Element> {
+        self.0.iter().find(|(own, _)| *own == code).map(|&(_, element)| element)
+    }
+
+    pub(crate) fn code(&self, element: Element) -> Option<usize> {
+        self.0.iter().find(|(_, own)| *own == element).map(|&(code, _)| code)
+    }
+
+    /// The type to store values in, as [`Element::or_wider`] among those that the format has, and its code.
+    pub(crate) fn choose(&self, preferred: Element, values: &ArrayRefD<f64>) -> (Element, usize) {
+        let element = preferred.or_wider(values);
+        let element = if self.code(element).is_some() { element } else { Element::F64 };
+        (element, self.code(element).unwrap_or(0))
+    }
+}
+
+impl Element {
+    /// This type if it holds every value exactly, and else `f64`.
+    pub(crate) fn or_wider(self, values: &ArrayRefD<f64>) -> Self {
+        if self == Self::F64 || self.holds(values) { self } else { Self::F64 }
+    }
+
+    /// The array that starts at `offset`. With `fortran`, its first index runs fastest.
+    pub(crate) fn read(
+        self,
+        fields: Fields<'_>,
+        offset: usize,
+        shape: &[usize],
+        fortran: bool,
+    ) -> Parsed<ArrayD<f64>> {
+        let bytes = fields.slice(offset, entry_count(shape)? * self.size())?;
+        memory::check_fits("the tensor", shape)?;
+        Ok(ArrayD::from_shape_vec(IxDyn(shape).set_f(fortran), self.decode(bytes, fields.big_endian))?)
+    }
+}

@@ -1,0 +1,45 @@
+//! Reads and writes tensors and models in the formats that users have: NumPy, MATLAB, ENVI, NIfTI,
+//! video, pictures, FROSTT coordinate lists and long-format tables.
+//!
+//! Values become `f64`, and NaN marks a missing entry. What else a file says (wavelengths, an
+//! affine, a table's labels) travels in [`Metadata`] and is written back to the same format.
+//!
+//! ```
+//! use tensor_io::ndarray::{Array3, ArrayD};
+//! use tensor_io::{Dataset, Output, ReadOptions, read};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("cube.mat");
+//! let cube: ArrayD<f64> = Array3::from_shape_fn((2, 3, 4), |(i, j, k)| (i + j * k) as f64).into_dyn();
+//! Output::create(&path)?.write(&Dataset::from(cube.clone()))?.commit()?;
+//! assert_eq!(read(&path, &ReadOptions::new())?.into_dense()?, cube);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bytes;
+mod coordinates;
+mod dataset;
+mod element;
+mod envi;
+mod error;
+mod format;
+mod mat;
+mod model;
+mod nifti;
+mod numpy;
+mod options;
+mod output;
+mod picture;
+mod read;
+mod table;
+mod tns;
+mod video;
+
+pub use dataset::{Dataset, Metadata, Sparse, Values};
+pub use error::{Error, Result};
+pub use model::SavedModel;
+pub use ndarray;
+pub use numpy::MappedArray;
+pub use options::{DateOrder, Decimal, ReadOptions};
+pub use output::{Output, Written};
+pub use read::{read, read_coordinates};

@@ -1,0 +1,48 @@
+//! Level 4: a sequence of matrices, each after five numbers and a name.
+
+use crate::Dataset;
+use crate::bytes::{Fields, entry_count};
+use crate::element::{Codes, Element};
+use crate::error::{Parsed, fault};
+use crate::read::{Listed, Wanted};
+
+const PRECISIONS: Codes = Codes(&[
+    (0, Element::F64),
+    (1, Element::F32),
+    (2, Element::I32),
+    (3, Element::I16),
+    (4, Element::U16),
+    (5, Element::U8),
+]);
+
+pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
+    let (mut arrays, mut places, mut offset) = (Vec::new(), Vec::new(), 0);
+    while offset < bytes.len() {
+        // The first number's decimal digits give the byte order, the precision and the kind.
+        let fields = Fields { bytes, big_endian: Fields { bytes, big_endian: false }.u32(offset)? > 999 };
+        let [code, rows, columns, imaginary, name_len] =
+            [0, 1, 2, 3, 4].map(|field| fields.u32(offset + 4 * field));
+        let (code, shape, is_complex) = (code?, vec![rows?, columns?], imaginary? != 0);
+        let element = PRECISIONS
+            .element(code % 1000 / 10)
+            .filter(|_| code / 1000 == usize::from(fields.big_endian))
+            .ok_or_else(|| fault!("it is not a .mat file"))?;
+        let name = fields.slice(offset + 20, name_len?)?;
+        let data = offset + 20 + name.len();
+        offset = data
+            + fields
+                .slice(data, entry_count(&shape)? * element.size() * (1 + usize::from(is_complex)))?
+                .len();
+        let unfit = [None, Some("text"), Some("a sparse matrix")][(code % 10).min(2)]
+            .or(is_complex.then_some("complex"));
+        arrays.push(Listed {
+            name: String::from_utf8_lossy(name).trim_end_matches('\0').to_owned(),
+            shape,
+            unfit,
+        });
+        places.push((fields, data, element));
+    }
+    let chosen = wanted.choose(&arrays)?;
+    let (array, (fields, data, element)) = (arrays.swap_remove(chosen), places[chosen]);
+    Ok((array.name, Dataset::dense(element.read(fields, data, &array.shape, true)?, element)))
+}

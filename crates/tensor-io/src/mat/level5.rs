@@ -1,0 +1,184 @@
+//! Level 5 (MATLAB's `-v6` and `-v7`): tagged elements, each perhaps compressed.
+
+use std::io::{Read, Write};
+
+use flate2::read::ZlibDecoder;
+use ndarray::ArrayD;
+
+use crate::bytes::{Fields, entry_count, expect_end, take};
+use crate::element::{Codes, Element, Element::*};
+use crate::error::{Parsed, fault};
+use crate::read::{Listed, Wanted};
+use crate::{Dataset, Metadata};
+
+const HEADER: usize = 128;
+const MATRIX: usize = 14;
+const COMPRESSED: usize = 15;
+const OPAQUE_CLASS: usize = 17;
+const LOGICAL_FLAG: usize = 0x200;
+const COMPLEX_FLAG: usize = 0x800;
+/// Flags, sizes and names are far shorter than this.
+const MAX_PREAMBLE: usize = 1 << 12;
+
+/// How values are stored, which may be narrower than their class.
+const STORAGE: Codes = Codes(&[
+    (1, I8),
+    (2, U8),
+    (3, I16),
+    (4, U16),
+    (5, I32),
+    (6, U32),
+    (7, F32),
+    (9, F64),
+    (12, I64),
+    (13, U64),
+]);
+const CLASSES: Codes = Codes(&[
+    (6, F64),
+    (7, F32),
+    (8, I8),
+    (9, U8),
+    (10, I16),
+    (11, U16),
+    (12, I32),
+    (13, U32),
+    (14, I64),
+    (15, U64),
+]);
+
+/// One variable, read from its start.
+struct Variable<'a> {
+    stream: Box<dyn Read + 'a>,
+    big_endian: bool,
+    /// The bytes that it declares and that are still to come.
+    remaining: usize,
+}
+
+impl<'a> Variable<'a> {
+    /// The variable at `offset`, and the offset of the next one.
+    fn at(file: Fields<'a>, offset: usize) -> Parsed<(Self, usize)> {
+        let (kind, len) = (file.u32(offset)?, file.u32(offset + 4)?);
+        let body = file.slice(offset + 8, len)?;
+        let mut variable = Self { stream: Box::new(body), big_endian: file.big_endian, remaining: len };
+        match kind {
+            MATRIX => Ok((variable, offset + 8 + len.next_multiple_of(8))),
+            COMPRESSED => {
+                variable.stream = Box::new(ZlibDecoder::new(body));
+                variable.remaining = Fields { bytes: &take(&mut variable.stream, 8)?, ..file }.u32(4)?;
+                Ok((variable, offset + 8 + len))
+            }
+            _ => Err(fault!("the file is damaged: the element at byte {offset} is not a variable")),
+        }
+    }
+
+    fn take(&mut self, len: usize) -> Parsed<Vec<u8>> {
+        self.remaining = self
+            .remaining
+            .checked_sub(len)
+            .ok_or_else(|| fault!("a variable's parts are larger than its declared size"))?;
+        take(&mut self.stream, len)
+    }
+
+    /// The next part's storage type and bytes, if `allowed` accepts their number.
+    fn part(&mut self, allowed: impl FnOnce(Element, usize) -> bool) -> Parsed<(Element, Vec<u8>)> {
+        let tag = self.take(8)?;
+        let fields = Fields { bytes: &tag, big_endian: self.big_endian };
+        // A part of up to four bytes may sit inside its tag.
+        let (kind, short_len) = (fields.u32(0)? & 0xffff, fields.u32(0)? >> 16);
+        let (element, len) =
+            (STORAGE.element(kind).unwrap_or(U8), if short_len > 0 { short_len } else { fields.u32(4)? });
+        if !allowed(element, len) {
+            return Err(fault!("a variable holds {len} bytes where its header declares another size"));
+        }
+        if short_len > 0 {
+            return Ok((element, fields.slice(4, len)?.to_vec()));
+        }
+        let bytes = self.take(len)?;
+        self.take((len.next_multiple_of(8) - len).min(self.remaining))?;
+        Ok((element, bytes))
+    }
+
+    fn short_numbers(&mut self) -> Parsed<Vec<usize>> {
+        let (element, bytes) = self.part(|_, len| len <= MAX_PREAMBLE)?;
+        Ok(element.decode(&bytes, self.big_endian).into_iter().map(|number| number as usize).collect())
+    }
+
+    fn describe(&mut self) -> Parsed<(Listed, Element)> {
+        let flags = self.short_numbers()?.first().copied().unwrap_or(0);
+        let class = flags & 0xff;
+        let shape = if class == OPAQUE_CLASS { Vec::new() } else { self.short_numbers()? };
+        let name = String::from_utf8_lossy(&self.part(|_, len| len <= MAX_PREAMBLE)?.1).into_owned();
+        let unfit = match class {
+            _ if name.is_empty() => Some("MATLAB's own data"),
+            1 => Some("a cell array"),
+            2 => Some("a struct"),
+            4 => Some("text"),
+            5 => Some("a sparse matrix"),
+            6..=15 => (flags & COMPLEX_FLAG != 0).then_some("complex"),
+            _ => Some("an object"),
+        };
+        Ok((
+            Listed { name, shape, unfit },
+            if flags & LOGICAL_FLAG != 0 { Bool } else { CLASSES.element(class).unwrap_or(F64) },
+        ))
+    }
+}
+
+pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
+    let big_endian = match bytes.get(124..HEADER) {
+        Some(b"\x00\x01IM") => false,
+        Some(b"\x01\x00MI") => true,
+        _ => {
+            return Err(fault!(
+                "{}",
+                if bytes.starts_with(b"MATLAB") {
+                    "the file is truncated or damaged"
+                } else {
+                    "it is not a .mat file"
+                }
+            ));
+        }
+    };
+    let (file, mut arrays, mut offsets, mut offset) =
+        (Fields { bytes, big_endian }, Vec::new(), Vec::new(), HEADER);
+    while offset < bytes.len() {
+        let (mut variable, next) = Variable::at(file, offset)?;
+        arrays.push(variable.describe()?.0);
+        offsets.push(std::mem::replace(&mut offset, next));
+    }
+    let (mut variable, _) = Variable::at(file, offsets[wanted.choose(&arrays)?])?;
+    let (array, class) = variable.describe()?;
+    let count = entry_count(&array.shape)?;
+    let (storage, data) = variable.part(|storage, len| len == count * storage.size())?;
+    expect_end(&mut variable.stream, 8)?;
+    Ok((
+        array.name,
+        Dataset::dense(storage.read(Fields { bytes: &data, big_endian }, 0, &array.shape, true)?, class),
+    ))
+}
+
+pub(crate) fn write(out: &mut dyn Write, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
+    let is_logical = metadata.element == Bool && Bool.or_wider(tensor) == Bool;
+    let (element, class) = CLASSES.choose(if is_logical { U8 } else { metadata.element }, tensor);
+    let words =
+        |words: &[usize]| words.iter().flat_map(|&word| (word as u32).to_le_bytes()).collect::<Vec<_>>();
+    let part = |storage: Element, bytes: &[u8]| {
+        let mut part = [&words(&[STORAGE.code(storage).unwrap_or(0), bytes.len()]), bytes].concat();
+        part.resize(part.len().next_multiple_of(8), 0);
+        part
+    };
+    let mut shape = tensor.shape().to_vec();
+    shape.resize(shape.len().max(2), 1);
+    let data_len = tensor.len() * element.size();
+    let preamble = [
+        part(U32, &words(&[class | if is_logical { LOGICAL_FLAG } else { 0 }, 0])),
+        part(I32, &words(&shape)),
+        part(I8, super::variable_name(metadata).as_bytes()),
+        words(&[STORAGE.code(element).unwrap_or(0), data_len]),
+    ]
+    .concat();
+    write!(out, "{:116}\0\0\0\0\0\0\0\0\x00\x01IM", "MATLAB 5.0 MAT-file, written by retensor")?;
+    out.write_all(&[words(&[MATRIX, preamble.len() + data_len.next_multiple_of(8)]), preamble].concat())?;
+    element.write(tensor.t(), out)?;
+    Ok(out.write_all(&vec![0; data_len.next_multiple_of(8) - data_len])?)
+}

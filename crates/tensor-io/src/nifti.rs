@@ -1,0 +1,189 @@
+//! NIfTI-1 and NIfTI-2, in one file that may be compressed.
+//!
+//! The header is carried over whole, so the affine and everything else in it is kept.
+
+use std::io::{Read, Write};
+
+use flate2::Compression;
+use flate2::read::MultiGzDecoder;
+use flate2::write::GzEncoder;
+use ndarray::ArrayD;
+
+use crate::bytes::{Fields, entry_count, expect_end, take};
+use crate::element::{Codes, Element, Element::*};
+use crate::error::{Parsed, fault};
+use crate::{Dataset, Metadata};
+
+const TYPES: Codes = Codes(&[
+    (2, U8),
+    (4, I16),
+    (8, I32),
+    (16, F32),
+    (64, F64),
+    (256, I8),
+    (512, U16),
+    (768, U32),
+    (1024, I64),
+    (1280, U64),
+]);
+/// Extensions between the header and the data may take this many bytes.
+const MAX_EXTENSIONS: usize = 1 << 26;
+
+/// A field's offset and type.
+type Field = (usize, Element);
+
+struct Layout {
+    len: usize,
+    magic: (usize, &'static [u8]),
+    /// The number of modes, followed by the seven sizes.
+    dim: Field,
+    /// Followed by the number of bits in a value.
+    datatype: Field,
+    pixdim: Field,
+    vox_offset: Field,
+    /// Followed by the intercept.
+    slope: Field,
+}
+
+const LAYOUTS: [Layout; 2] = [
+    Layout {
+        len: 348,
+        magic: (344, b"n+1\0"),
+        dim: (40, I16),
+        datatype: (70, I16),
+        pixdim: (76, F32),
+        vox_offset: (108, F32),
+        slope: (112, F32),
+    },
+    Layout {
+        len: 540,
+        magic: (4, b"n+2\0\r\n\x1a\n"),
+        dim: (16, I64),
+        datatype: (12, I16),
+        pixdim: (104, F64),
+        vox_offset: (168, I64),
+        slope: (176, F64),
+    },
+];
+
+struct Header {
+    bytes: Vec<u8>,
+    layout: &'static Layout,
+    big_endian: bool,
+}
+
+impl Header {
+    fn read(stream: &mut impl Read) -> Parsed<Self> {
+        let mut bytes = take(stream, 4)?;
+        let mut choices = LAYOUTS.iter().flat_map(|layout| [(layout, false), (layout, true)]);
+        let found = choices.find(|&(layout, big_endian)| {
+            Fields { bytes: &bytes, big_endian }.u32(0).is_ok_and(|len| len == layout.len)
+        });
+        let (layout, big_endian) = found.ok_or_else(|| fault!("it is not a NIfTI file"))?;
+        bytes.extend(take(stream, layout.len - 4)?);
+        if !bytes[layout.magic.0..].starts_with(&layout.magic.1[..4]) {
+            return Err(fault!("it is not a NIfTI file with its data inside"));
+        }
+        Ok(Self { bytes, layout, big_endian })
+    }
+
+    fn blank(layout: &'static Layout) -> Parsed<Self> {
+        let mut header = Self { bytes: vec![0; layout.len], layout, big_endian: false };
+        header.bytes[layout.magic.0..][..layout.magic.1.len()].copy_from_slice(layout.magic.1);
+        header.set((0, I32), &[layout.len as f64])?;
+        header.set(layout.pixdim, &[1.0; 8])?;
+        Ok(header)
+    }
+
+    fn get(&self, (offset, element): Field, count: usize) -> Vec<f64> {
+        element.decode(&self.bytes[offset..][..count * element.size()], self.big_endian)
+    }
+
+    fn set(&mut self, (offset, element): Field, values: &[f64]) -> Parsed<()> {
+        let bytes = self.encode(element, ndarray::aview1(values).into_dyn())?;
+        self.bytes[offset..][..bytes.len()].copy_from_slice(&bytes);
+        Ok(())
+    }
+
+    fn encode(&self, element: Element, values: ndarray::ArrayViewD<f64>) -> Parsed<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(values.len() * element.size());
+        element.write(values, &mut bytes)?;
+        if self.big_endian {
+            bytes.chunks_exact_mut(element.size()).for_each(<[u8]>::reverse);
+        }
+        Ok(bytes)
+    }
+}
+
+pub(crate) fn read(bytes: &[u8]) -> Parsed<Dataset> {
+    let is_compressed = bytes.starts_with(b"\x1f\x8b");
+    let mut stream: Box<dyn Read> =
+        if is_compressed { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) };
+    let header = Header::read(&mut stream)?;
+    let (layout, dim) = (header.layout, header.get(header.layout.dim, 8));
+    let sizes = dim
+        .get(1..=dim[0] as usize % 256)
+        .filter(|sizes| !sizes.is_empty() && sizes.iter().all(|&size| size >= 1.0));
+    let shape: Vec<usize> = sizes
+        .ok_or_else(|| fault!("its header declares impossible sizes, {dim:?}"))?
+        .iter()
+        .map(|&size| size as usize)
+        .collect();
+    let code = header.get(layout.datatype, 1)[0] as usize;
+    let kind = if matches!(code, 32 | 1792 | 2048) { "complex" } else { "colour or unknown" };
+    let element = TYPES
+        .element(code)
+        .ok_or_else(|| fault!("its data type {code} is {kind}, and only real numbers can be read"))?;
+    let gap = (header.get(layout.vox_offset, 1)[0] as usize).saturating_sub(layout.len).max(4);
+    if gap > MAX_EXTENSIONS {
+        return Err(fault!(
+            "its header declares {gap} bytes of extensions, and at most {MAX_EXTENSIONS} are read"
+        ));
+    }
+    take(&mut stream, gap)?;
+    let data = take(&mut stream, entry_count(&shape)? * element.size())?;
+    if is_compressed {
+        expect_end(&mut stream, 1 << 12)?;
+    }
+    let mut tensor = element.read(Fields { bytes: &data, big_endian: header.big_endian }, 0, &shape, true)?;
+    if let [slope, intercept] = header.get(layout.slope, 2)[..]
+        && slope.is_normal()
+    {
+        tensor.mapv_inplace(|value| value * slope + if intercept.is_finite() { intercept } else { 0.0 });
+    }
+    let mut dataset = Dataset::dense(tensor, element);
+    dataset.metadata.nifti = Some(header.bytes);
+    Ok(dataset)
+}
+
+pub(crate) fn write(
+    out: &mut dyn Write,
+    tensor: &ArrayD<f64>,
+    metadata: &Metadata,
+    compress: bool,
+) -> Parsed<()> {
+    let is_large = tensor.shape().iter().any(|&size| size > i16::MAX as usize);
+    let inherited = metadata.nifti.as_deref().map(|mut bytes| Header::read(&mut bytes)).transpose()?;
+    let mut header = inherited
+        .filter(|header| !is_large || header.layout.dim.1 == I64)
+        .map_or_else(|| Header::blank(&LAYOUTS[usize::from(is_large)]), Ok)?;
+    let (layout, (element, code)) = (header.layout, TYPES.choose(metadata.element, tensor));
+    let mut dim: Vec<f64> =
+        [&[tensor.ndim()], tensor.shape()].concat().into_iter().map(|size| size as f64).collect();
+    dim.resize(8, 1.0);
+    header.set(layout.dim, &dim)?;
+    header.set(layout.datatype, &[code as f64, (8 * element.size()) as f64])?;
+    header.set(layout.vox_offset, &[(layout.len + 4) as f64])?;
+    header.set(layout.slope, &[1.0, 0.0])?;
+    let write_all = |out: &mut dyn Write| -> Parsed<()> {
+        Ok([&header.bytes, &vec![0; 4], &header.encode(element, tensor.t())?]
+            .iter()
+            .try_for_each(|part| out.write_all(part))?)
+    };
+    if !compress {
+        return write_all(out);
+    }
+    let mut encoder = GzEncoder::new(out, Compression::fast());
+    write_all(&mut encoder)?;
+    Ok(encoder.finish().map(drop)?)
+}

@@ -1,0 +1,156 @@
+//! `.npz`: a zip archive of `.npy` files.
+
+use std::io::{Cursor, Read, Write};
+
+use ndarray::{ArrayD, ArrayRef, Dimension};
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
+
+use super::header::{self, Content, Header};
+use crate::bytes::{Fields, entry_count, expect_end, take};
+use crate::element::Element;
+use crate::error::{Parsed, fault, quoted};
+use crate::output::File;
+use crate::read::{Listed, Wanted};
+use crate::{Dataset, Metadata};
+
+pub(crate) struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
+
+impl<'a> Archive<'a> {
+    pub(crate) fn new(bytes: &'a [u8]) -> Parsed<Self> {
+        Ok(Self(ZipArchive::new(Cursor::new(bytes))?))
+    }
+
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.0.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned())).collect()
+    }
+
+    /// An array's header, the size of its data by the archive's index, and that data as a stream.
+    fn open(&mut self, name: &str) -> Parsed<(Header, u64, impl Read)> {
+        let mut file = match self.0.by_name(&format!("{name}.npy")) {
+            Err(zip::result::ZipError::FileNotFound) => {
+                return Err(fault!("it has no array {}", quoted(name)));
+            }
+            other => other?,
+        };
+        let header = Header::read(&mut file)?;
+        let stored = file.size().saturating_sub(header.len as u64);
+        Ok((header, stored, file))
+    }
+
+    fn data(
+        &mut self,
+        name: &str,
+        item_size: impl FnOnce(&Header) -> Parsed<usize>,
+    ) -> Parsed<(Header, Vec<u8>)> {
+        let (header, stored, mut stream) = self.open(name)?;
+        let declared = entry_count(&header.shape)?.saturating_mul(item_size(&header)?);
+        if declared as u64 != stored {
+            return Err(fault!(
+                "the header of {} declares {declared} bytes of data, and the archive holds {stored}",
+                quoted(name)
+            ));
+        }
+        let bytes = take(&mut stream, declared)?;
+        expect_end(&mut stream, 0)?;
+        Ok((header, bytes))
+    }
+
+    pub(crate) fn numbers(&mut self, name: &str) -> Parsed<(ArrayD<f64>, Element)> {
+        let (header, bytes) = self.data(name, |header| Ok(header.element()?.size()))?;
+        let element = header.element()?;
+        Ok((
+            element.read(
+                Fields { bytes: &bytes, big_endian: header.big_endian },
+                0,
+                &header.shape,
+                header.fortran,
+            )?,
+            element,
+        ))
+    }
+
+    pub(crate) fn strings(&mut self, name: &str) -> Parsed<Vec<String>> {
+        let size = |header: &Header| {
+            if let Content::Text(len @ 1..) = header.content {
+                Ok(4 * len)
+            } else {
+                Err(fault!("{} is not text", quoted(name)))
+            }
+        };
+        let (header, bytes) = self.data(name, size)?;
+        let letters = |item: &[u8]| {
+            Element::U32
+                .decode(item, header.big_endian)
+                .into_iter()
+                .map_while(|code| char::from_u32(code as u32).filter(|&letter| letter != '\0'))
+                .collect()
+        };
+        Ok(bytes.chunks_exact(size(&header)?).map(letters).collect())
+    }
+}
+
+pub(crate) fn read_archive(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<Dataset> {
+    let mut archive = Archive::new(bytes)?;
+    let list = |name: String| {
+        archive.open(&name).map(|(header, ..)| header).map(|header| Listed {
+            unfit: header.unfit(),
+            shape: header.shape,
+            name,
+        })
+    };
+    let names = Archive::new(bytes)?.names();
+    let arrays = names.into_iter().map(list).collect::<Parsed<Vec<_>>>()?;
+    let name = &arrays[wanted.choose(&arrays)?].name;
+    let (tensor, element) = archive.numbers(name)?;
+    let mut dataset = Dataset::dense(tensor, element);
+    dataset.metadata.variable = Some(name.clone());
+    Ok(dataset)
+}
+
+pub(crate) struct ArchiveWriter<'a>(ZipWriter<&'a mut File>);
+
+impl<'a> ArchiveWriter<'a> {
+    pub(crate) fn new(out: &'a mut File) -> Self {
+        Self(ZipWriter::new(out))
+    }
+
+    fn start(&mut self, name: &str, values: usize) -> Parsed<()> {
+        let options = SimpleFileOptions::default()
+            .compression_method(CompressionMethod::Stored)
+            .large_file(values >= 1 << 28);
+        Ok(self.0.start_file(format!("{name}.npy"), options)?)
+    }
+
+    pub(crate) fn numbers<D: Dimension>(
+        &mut self,
+        name: &str,
+        values: &ArrayRef<f64, D>,
+        preferred: Element,
+    ) -> Parsed<()> {
+        self.start(name, values.len())?;
+        super::write_array(&mut self.0, values.view().into_dyn(), preferred)
+    }
+
+    /// An array of strings of the given shape, which is empty for a single one.
+    pub(crate) fn strings(&mut self, name: &str, items: &[impl AsRef<str>], shape: &[usize]) -> Parsed<()> {
+        let width = items.iter().map(|item| item.as_ref().chars().count()).max().unwrap_or(0).max(1);
+        self.start(name, items.len() * width)?;
+        header::write(&mut self.0, &format!("<U{width}"), shape)?;
+        let letters =
+            items.iter().flat_map(|item| item.as_ref().chars().chain(std::iter::repeat('\0')).take(width));
+        Ok(self
+            .0
+            .write_all(&letters.flat_map(|letter| u32::from(letter).to_le_bytes()).collect::<Vec<_>>())?)
+    }
+
+    pub(crate) fn finish(self) -> Parsed<()> {
+        Ok(self.0.finish().map(drop)?)
+    }
+}
+
+pub(crate) fn write_archive(out: &mut File, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
+    let mut writer = ArchiveWriter::new(out);
+    writer.numbers(crate::mat::variable_name(metadata), tensor, metadata.element)?;
+    writer.finish()
+}

@@ -1,0 +1,87 @@
+//! What a reader may be told.
+
+/// The order of day and month in a date such as 01/02/2024.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// 1 February.
+    DayFirst,
+    /// 2 January.
+    MonthFirst,
+}
+
+/// The decimal mark of a number such as 1,234.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decimal {
+    /// A point; commas group thousands.
+    Point,
+    /// A comma; points group thousands.
+    Comma,
+}
+
+/// Settings for [`read`](crate::read). Each is needed only where a file leaves the matter open.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ReadOptions {
+    pub(crate) shape: Option<Vec<usize>>,
+    pub(crate) value: Option<String>,
+    pub(crate) keys: Vec<String>,
+    pub(crate) average_duplicates: bool,
+    pub(crate) encoding: Option<String>,
+    pub(crate) date_order: Option<DateOrder>,
+    pub(crate) decimal: Option<Decimal>,
+    pub(crate) share: Option<(usize, usize)>,
+}
+
+impl ReadOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Folds a dense array to this shape, or gives a `.tns` file its shape.
+    ///
+    /// A bands × pixels matrix becomes a cube with the bands last. Pixels run down the columns of
+    /// the image in a MATLAB file, and along its rows in any other.
+    pub fn shape(self, shape: &[usize]) -> Self {
+        Self { shape: Some(shape.to_vec()), ..self }
+    }
+
+    /// The column of a table that holds the values. The default is the last.
+    pub fn value(self, column: &str) -> Self {
+        Self { value: Some(column.to_owned()), ..self }
+    }
+
+    /// The columns of a table that become the modes, in order. The default is all the others.
+    pub fn keys(self, columns: &[String]) -> Self {
+        Self { keys: columns.to_vec(), ..self }
+    }
+
+    /// Whether repeated coordinates are averaged rather than refused.
+    pub fn average_duplicates(self, average_duplicates: bool) -> Self {
+        Self { average_duplicates, ..self }
+    }
+
+    /// The encoding of a table that is neither UTF-8 nor UTF-16, such as `windows-1251`.
+    /// The default is `windows-1252`.
+    pub fn encoding(self, label: &str) -> Self {
+        Self { encoding: Some(label.to_owned()), ..self }
+    }
+
+    /// The order of day and month, where the dates themselves do not show it.
+    pub fn date_order(self, order: DateOrder) -> Self {
+        Self { date_order: Some(order), ..self }
+    }
+
+    /// The decimal mark, where the numbers themselves do not show it.
+    pub fn decimal(self, decimal: Decimal) -> Self {
+        Self { decimal: Some(decimal), ..self }
+    }
+
+    /// Keeps only share `index` of `count`, as a list of entries: the slices of the first mode whose
+    /// index is `index` modulo `count`. A `.npy` or `.tns` file is never held whole.
+    pub fn share(self, index: usize, count: usize) -> Self {
+        Self { share: Some((index, count.max(1))), ..self }
+    }
+}

@@ -1,0 +1,185 @@
+//! Writing a file beside its target and renaming it, so that a failure leaves nothing behind.
+
+use std::borrow::Cow;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use ndarray::ArrayD;
+use tempfile::TempDir;
+use tensor_core::memory;
+
+use crate::error::{Parsed, fault};
+use crate::format::Format;
+use crate::{Dataset, Result, SavedModel, Values, envi, mat, nifti, numpy, picture, table, tns, video};
+
+/// A place that can be written to. Create it before a long computation, to learn early if it cannot.
+#[derive(Debug)]
+pub struct Output {
+    target: PathBuf,
+}
+
+/// Finished files that are not yet in place. Dropping this removes them.
+#[derive(Debug)]
+#[must_use = "nothing is in place until `commit` is called"]
+pub struct Written {
+    staging: TempDir,
+    /// Where each file of the staging folder goes, under its own name.
+    folder: PathBuf,
+}
+
+impl Output {
+    /// Checks that a file can be made beside `path`.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let output = Self { target: path.as_ref().to_owned() };
+        output.stage(|_| Ok(())).map(|_| output)
+    }
+
+    /// Checks that the name has a known format, that it can hold a dense tensor of this shape, and
+    /// that such a tensor fits in memory.
+    pub fn check_dense(&self, shape: &[usize]) -> Result<()> {
+        let check = || {
+            memory::check_fits("the dense output", &[shape, &[2]].concat())?;
+            check_shape(Format::of(&self.target)?, shape)
+        };
+        check().map_err(|fault| fault.at(&self.target))
+    }
+
+    /// Checks that the name is one that a model can be saved under.
+    pub fn check_model(&self) -> Result<()> {
+        match Format::of(&self.target) {
+            Ok(Format::Npz) => Ok(()),
+            _ => Err(fault!("a model is saved as .npz").at(&self.target)),
+        }
+    }
+
+    /// Whether the format lists entries, so that a tensor need not be dense to be written.
+    pub fn is_list(&self) -> bool {
+        matches!(Format::of(&self.target), Ok(Format::Tns | Format::Csv | Format::Tsv))
+    }
+
+    /// Writes a tensor in the format that the name implies.
+    pub fn write(&self, dataset: &Dataset) -> Result<Written> {
+        let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;
+        let written = self.stage(|path| write_dataset(format, path, dataset))?;
+        Ok(if format == Format::Folder {
+            Written { folder: self.target.clone(), ..written }
+        } else {
+            written
+        })
+    }
+
+    /// Writes a model.
+    pub fn write_model(&self, model: &SavedModel) -> Result<Written> {
+        self.check_model()?;
+        self.stage(|path| with_file(path, |out| model.write(out)))
+    }
+
+    /// Writes any bytes.
+    pub fn write_bytes(&self, bytes: &[u8]) -> Result<Written> {
+        self.stage(|path| Ok(std::fs::write(path, bytes)?))
+    }
+
+    fn stage(&self, write: impl FnOnce(&Path) -> Parsed<()>) -> Result<Written> {
+        let stage =
+            || {
+                let target = std::path::absolute(&self.target)?;
+                let (Some(folder), Some(name)) = (target.parent(), target.file_name()) else {
+                    return Err(fault!("it does not name a file"));
+                };
+                if !folder.is_dir() {
+                    return Err(fault!("the folder {} does not exist", folder.display()));
+                }
+                if target.is_dir()
+                    && target.extension().is_some_and(|extension| {
+                        Format::of(&Path::new("_").with_extension(extension)).is_ok() || extension == "html"
+                    })
+                {
+                    return Err(fault!("it is a folder"));
+                }
+                let staging = tempfile::Builder::new()
+                    .prefix(".retensor-")
+                    .tempdir_in(if target.is_dir() { &target } else { folder })?;
+                write(&staging.path().join(name))?;
+                Ok(Written { staging, folder: folder.to_owned() })
+            };
+        stage().map_err(|fault| fault.at(&self.target))
+    }
+}
+
+impl Written {
+    /// Moves the files into place.
+    pub fn commit(self) -> Result<()> {
+        let commit = || -> Parsed<()> {
+            std::fs::create_dir_all(&self.folder)?;
+            let files = std::fs::read_dir(self.staging.path())?.collect::<std::io::Result<Vec<_>>>()?;
+            Ok(files
+                .iter()
+                .try_for_each(|file| std::fs::rename(file.path(), self.folder.join(file.file_name())))?)
+        };
+        commit().map_err(|fault| fault.at(&self.folder))
+    }
+}
+
+pub(crate) type File = BufWriter<std::fs::File>;
+
+pub(crate) fn with_file(path: &Path, write: impl FnOnce(&mut File) -> Parsed<()>) -> Parsed<()> {
+    let mut out = BufWriter::new(std::fs::File::create(path)?);
+    write(&mut out)?;
+    Ok(out.flush()?)
+}
+
+fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
+    let (fits, rule) = match (format, shape) {
+        (Format::Mat, _) => (
+            shape.iter().map(|&size| size as f64).product::<f64>() < 2_f64.powi(28) - 64.0,
+            "a .mat file holds less than 2 GB",
+        ),
+        (Format::Envi, _) => (matches!(shape.len(), 2 | 3), "ENVI holds rows × columns × bands"),
+        (Format::Nifti | Format::NiftiGz, _) => {
+            ((1..=7).contains(&shape.len()), "NIfTI holds up to seven modes")
+        }
+        (Format::Video, _) => (shape.len() == 3, "a video holds height × width × frames"),
+        (Format::Png, _) => (
+            matches!(shape, [_, _] | [_, _, 1..=4]),
+            "a PNG holds height × width, with up to four channels; name a folder (ending in /) for frames",
+        ),
+        (Format::Tiff | Format::Folder, _) => (
+            matches!(shape, [_, _] | [_, _, _] | [_, _, 1..=4, _]),
+            "pictures hold height × width × frames, or height × width × channels × frames",
+        ),
+        _ => (true, ""),
+    };
+    if fits && !shape.contains(&0) {
+        Ok(())
+    } else {
+        Err(fault!("it cannot hold a tensor of shape {shape:?}: {}", if fits { "it is empty" } else { rule }))
+    }
+}
+
+fn write_dataset(format: Format, path: &Path, dataset: &Dataset) -> Parsed<()> {
+    check_shape(format, dataset.shape())?;
+    let metadata = &dataset.metadata;
+    let dense = || -> Parsed<Cow<'_, ArrayD<f64>>> {
+        Ok(match &dataset.values {
+            Values::Dense(tensor) => Cow::Borrowed(tensor),
+            Values::Sparse(sparse) => Cow::Owned(sparse.to_dense()?),
+        })
+    };
+    match format {
+        Format::Npy => with_file(path, |out| numpy::write_array(out, dense()?.view(), metadata.element)),
+        Format::Npz => with_file(path, |out| numpy::write_archive(out, &*dense()?, metadata)),
+        Format::Mat => with_file(path, |out| mat::write(out, &*dense()?, metadata)),
+        Format::Envi => envi::write(path, &*dense()?, metadata),
+        Format::Nifti | Format::NiftiGz => {
+            with_file(path, |out| nifti::write(out, &*dense()?, metadata, format == Format::NiftiGz))
+        }
+        Format::Video => with_file(path, |out| video::write(out, &*dense()?, metadata)),
+        Format::Png => with_file(path, |out| {
+            picture::write_png(out, dense()?.view(), picture::Depth::of(&*dense()?, metadata.element)?)
+        }),
+        Format::Tiff => with_file(path, |out| picture::write_tiff(out, &*dense()?, metadata)),
+        Format::Folder => picture::write_folder(path.parent().unwrap_or(path), &*dense()?, metadata),
+        Format::Tns => with_file(path, |out| tns::write(out, dataset)),
+        Format::Csv | Format::Tsv => with_file(path, |out| table::write(out, dataset, format == Format::Tsv)),
+    }
+}

@@ -1,0 +1,165 @@
+//! Reading a tensor from any format.
+
+use std::path::{Path, PathBuf};
+
+use ndarray::{Array2, ArrayD, IxDyn, Order};
+
+use crate::bytes::{entry_count, load};
+use crate::error::{Parsed, fault, quoted};
+use crate::format::Format;
+use crate::{
+    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, envi, mat, nifti, numpy, picture,
+    table, tns, video,
+};
+
+/// Reads a tensor. The format is told from the name; `FILE:NAME` picks an array of a `.mat` or `.npz` file.
+pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
+    let (path, variable) = split_variable(path.as_ref());
+    read_file(&path, variable.as_deref(), options).map_err(|fault| fault.at(&path))
+}
+
+/// Reads a `.tns` file or a table as coordinates in a tensor of this shape, one row each.
+/// `metadata` is the tensor's own, and gives its labels or what its indices count from.
+pub fn read_coordinates(
+    path: impl AsRef<Path>,
+    shape: &[usize],
+    metadata: &Metadata,
+    options: &ReadOptions,
+) -> Result<Array2<usize>> {
+    let path = path.as_ref();
+    let coordinates = || match Format::of(path)? {
+        Format::Tns => tns::read_coordinates(path, shape, &metadata.index_bases),
+        Format::Csv | Format::Tsv => {
+            table::read_coordinates(&load(path)?, shape, metadata.table.as_ref(), options)
+        }
+        _ => Err(fault!("coordinates must be in a .tns, .csv or .tsv file")),
+    };
+    coordinates().map_err(|fault| fault.at(path))
+}
+
+fn split_variable(path: &Path) -> (PathBuf, Option<String>) {
+    let parts = path.to_str().and_then(|text| text.rsplit_once(':')).filter(|_| !path.exists());
+    match parts.filter(|(file, _)| matches!(Format::of(Path::new(file)), Ok(Format::Mat | Format::Npz))) {
+        Some((file, variable)) => (file.into(), Some(variable.to_owned())),
+        None => (path.to_owned(), None),
+    }
+}
+
+fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Parsed<Dataset> {
+    std::fs::metadata(path)?;
+    let format = Format::of(path)?;
+    let wanted = Wanted { variable, len: options.shape.as_deref().map(entry_count).transpose()? };
+    let mut dataset = match format {
+        Format::Npy if options.share.is_some() && options.shape.is_none() => {
+            return MappedArray::map(path)?.share(options);
+        }
+        Format::Npy => MappedArray::map(path)?.to_dataset()?,
+        Format::Npz => numpy::read_archive(&load(path)?, &wanted)?,
+        Format::Mat => mat::read(load(path)?, &wanted)?,
+        Format::Envi => envi::read(path)?,
+        Format::Nifti | Format::NiftiGz => nifti::read(&load(path)?)?,
+        Format::Video => video::read(&load(path)?)?,
+        Format::Png | Format::Tiff => picture::read(path)?,
+        Format::Folder => picture::read_folder(path)?,
+        Format::Tns => return tns::read(path, options),
+        Format::Csv | Format::Tsv => table::read(&load(path)?, options)?,
+    };
+    if let Some(shape) = options.shape.as_deref().filter(|&shape| shape != dataset.shape()) {
+        let Values::Dense(tensor) = &dataset.values else {
+            return Err(fault!("a table's shape comes from its keys, and is {:?}", dataset.shape()));
+        };
+        let folded = fold(tensor, shape, if format == Format::Mat { Order::F } else { Order::C })?;
+        dataset = Dataset::new(
+            Values::Dense(folded),
+            Metadata {
+                element: dataset.metadata.element,
+                variable: dataset.metadata.variable,
+                ..Metadata::default()
+            },
+        );
+    }
+    if let Some((index, count)) = options.share {
+        let (mut coordinates, mut values) = (Vec::new(), Vec::new());
+        dataset.try_for_each(|at, value| -> Parsed<()> {
+            if !value.is_nan() && at.first().is_some_and(|first| first % count == index) {
+                coordinates.extend_from_slice(at);
+                values.push(value);
+            }
+            Ok(())
+        })?;
+        let coordinates = Array2::from_shape_vec((values.len(), dataset.shape().len()), coordinates)?;
+        dataset.values =
+            Values::Sparse(Sparse { shape: dataset.shape().to_vec(), coordinates, values: values.into() });
+    }
+    Ok(dataset)
+}
+
+fn fold(tensor: &ArrayD<f64>, shape: &[usize], order: Order) -> Parsed<ArrayD<f64>> {
+    if entry_count(shape)? != tensor.len() {
+        return Err(fault!(
+            "its {} entries, of shape {:?}, cannot be folded to {shape:?}",
+            tensor.len(),
+            tensor.shape()
+        ));
+    }
+    let bands = shape.last();
+    let is_bands_by_pixels = tensor.ndim() == 2
+        && shape.len() > 2
+        && tensor.shape().first() == bands
+        && tensor.shape().last() != bands;
+    let source = if is_bands_by_pixels { tensor.t() } else { tensor.view() };
+    Ok(source.to_shape((IxDyn(shape), order))?.into_owned())
+}
+
+/// Which array of a file with several is asked for.
+pub(crate) struct Wanted<'a> {
+    variable: Option<&'a str>,
+    /// The number of entries, if the caller has given a shape.
+    len: Option<usize>,
+}
+
+/// One array of such a file.
+pub(crate) struct Listed {
+    pub(crate) name: String,
+    pub(crate) shape: Vec<usize>,
+    /// What it is, if it is not an array of real numbers.
+    pub(crate) unfit: Option<&'static str>,
+}
+
+impl Wanted<'_> {
+    /// The array that is named, or else the only one that can be meant: tensors and matrices come
+    /// before vectors, and those before single numbers.
+    pub(crate) fn choose(&self, arrays: &[Listed]) -> Parsed<usize> {
+        let describe = |array: &Listed| {
+            format!(
+                "{} ({})",
+                quoted(&array.name),
+                array.unfit.map_or_else(|| format!("{:?}", array.shape), str::to_owned)
+            )
+        };
+        let listing = arrays.iter().take(40).map(describe).collect::<Vec<_>>().join(", ");
+        if let Some(name) = self.variable {
+            let index = arrays
+                .iter()
+                .position(|array| array.name == name)
+                .ok_or_else(|| fault!("it has no array {}; it has {listing}", quoted(name)))?;
+            return arrays[index].unfit.map_or(Ok(index), |kind| {
+                Err(fault!("{} is {kind}, and only arrays of real numbers can be read", quoted(name)))
+            });
+        }
+        let merit = |array: &Listed| {
+            let len = entry_count(&array.shape).ok().filter(|&len| len > 0 && array.unfit.is_none())?;
+            Some((self.len == Some(len), array.shape.iter().filter(|&&size| size > 1).count().min(2)))
+        };
+        let best = arrays.iter().filter_map(merit).max().ok_or_else(|| {
+            fault!(
+                "it holds no array of real numbers{}{listing}",
+                if arrays.is_empty() { "" } else { ", only " }
+            )
+        })?;
+        match (0..arrays.len()).filter(|&index| merit(&arrays[index]) == Some(best)).collect::<Vec<_>>()[..] {
+            [only] => Ok(only),
+            _ => Err(fault!("it holds several arrays; pick one as FILE:NAME from {listing}")),
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! Long-format tables: a row for each entry, a column for each mode's key, and a column of values.
+
+mod dates;
+mod keys;
+mod numbers;
+mod sheet;
+mod text;
+
+use std::io::Write;
+
+pub(crate) use keys::natural_key;
+use ndarray::Array2;
+pub(crate) use numbers::is_missing;
+pub(crate) use text::decode_text;
+
+use self::sheet::{Column, Sheet};
+use crate::coordinates::Lines;
+use crate::error::{Parsed, fault, quoted};
+use crate::{Dataset, Decimal, Metadata, ReadOptions, Values};
+
+/// The column that marks filled values in a table written here.
+const FILLED: &str = "filled";
+/// A spreadsheet takes a cell that starts with one of these for a formula.
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Key {
+    pub(crate) name: String,
+    pub(crate) labels: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Table {
+    pub(crate) keys: Vec<Key>,
+    pub(crate) value_name: String,
+    pub(crate) delimiter: u8,
+    pub(crate) decimal_comma: bool,
+}
+
+pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
+    let (text, note) = decode_text(bytes, options.encoding.as_deref())?;
+    let (sheet, mut notes) = (Sheet::parse(&text)?, Vec::from_iter(note));
+    let is_key = |column: &&Column| options.keys.iter().any(|name| column.is_called(name));
+    let mut unclaimed: Vec<&Column> =
+        sheet.columns.iter().filter(|column| !is_key(column) && !is_filled_mark(column)).collect();
+    let value = match &options.value {
+        Some(name) => sheet.column(name)?,
+        None => unclaimed.last().copied().ok_or_else(|| fault!("no column is left for the values"))?,
+    };
+    unclaimed.retain(|column| !std::ptr::eq(*column, value));
+    let key_columns = if options.keys.is_empty() {
+        unclaimed
+    } else {
+        options.keys.iter().map(|name| sheet.column(name)).collect::<Parsed<_>>()?
+    };
+    if key_columns.is_empty() || key_columns.len() > crate::bytes::MAX_ORDER {
+        return Err(fault!(
+            "it has {} key columns; a long-format table has a row for each entry, with its keys and then its value",
+            key_columns.len()
+        ));
+    }
+    let (values, decimal) = numbers::parse_values(value, &sheet, options.decimal)?;
+    let mut lines =
+        Lines { indices: vec![0; values.len() * key_columns.len()], values, numbers: sheet.lines.clone() };
+    let mut keys = Vec::new();
+    for (mode, column) in key_columns.iter().enumerate() {
+        let axis = keys::Axis::new(column, &sheet, options)?;
+        if options.keys.is_empty() && axis.looks_measured && key_columns.len() > 1 {
+            return Err(fault!(
+                "the column {} looks like measurements rather than keys; name the key columns with --keys",
+                quoted(&column.name)
+            ));
+        }
+        lines
+            .indices
+            .iter_mut()
+            .skip(mode)
+            .step_by(key_columns.len())
+            .zip(&column.cells)
+            .for_each(|(index, &cell)| *index = axis.positions[cell as usize]);
+        notes.extend(axis.note);
+        keys.push(Key { name: column.name.clone(), labels: axis.labels });
+    }
+    let sparse =
+        lines.into_sparse(keys.iter().map(|key| key.labels.len()).collect(), options.average_duplicates)?;
+    let table = Table {
+        keys,
+        value_name: value.name.clone(),
+        delimiter: sheet.delimiter,
+        decimal_comma: decimal == Decimal::Comma,
+    };
+    Ok(Dataset::new(Values::Sparse(sparse), Metadata { table: Some(table), notes, ..Metadata::default() }))
+}
+
+fn is_filled_mark(column: &Column) -> bool {
+    column.name == FILLED && column.distinct.iter().all(|cell| ["0", "1"].contains(&cell.as_str()))
+}
+
+/// Columns are matched to the tensor's keys by name, or else by position. Without labels, the cells are indices from 0.
+pub(crate) fn read_coordinates(
+    bytes: &[u8],
+    shape: &[usize],
+    table: Option<&Table>,
+    options: &ReadOptions,
+) -> Parsed<Array2<usize>> {
+    let names: Vec<&str> = table.iter().flat_map(|table| &table.keys).map(|key| key.name.as_str()).collect();
+    let sheet = Sheet::parse_keys(&decode_text(bytes, options.encoding.as_deref())?.0, &names)?;
+    let by_name: Option<Vec<&Column>> = names.iter().map(|name| sheet.column(name).ok()).collect();
+    let columns = by_name
+        .filter(|columns| columns.len() == shape.len())
+        .unwrap_or_else(|| sheet.columns.iter().take(shape.len()).collect());
+    if columns.len() < shape.len() {
+        return Err(fault!("it has {} columns, and the tensor has {} modes", columns.len(), shape.len()));
+    }
+    let mut coordinates = Array2::zeros((sheet.lines.len(), shape.len()));
+    for (mode, (column, mut out)) in columns.into_iter().zip(coordinates.columns_mut()).enumerate() {
+        let positions = match table.and_then(|table| table.keys.get(mode)) {
+            Some(key) => keys::locate(column, &key.labels, &sheet, options)?,
+            None => column
+                .distinct
+                .iter()
+                .map(|cell| cell.parse().ok().filter(|&index| index < shape[mode]))
+                .collect(),
+        };
+        for ((out, &cell), line) in out.iter_mut().zip(&column.cells).zip(&sheet.lines) {
+            let known = if table.is_some() {
+                "one of the model's labels".to_owned()
+            } else {
+                format!("an index from 0 to {}", shape[mode] - 1)
+            };
+            *out = positions[cell as usize].ok_or_else(|| {
+                fault!(
+                    "line {line}: {} in the column {} is not {known}",
+                    quoted(&column.distinct[cell as usize]),
+                    quoted(&column.name)
+                )
+            })?;
+        }
+    }
+    Ok(coordinates)
+}
+
+/// Marks text that a spreadsheet would run as a formula. Reading removes the mark.
+fn guard(label: &str) -> String {
+    let is_number = label.replace(',', ".").parse::<f64>().is_ok_and(f64::is_finite);
+    if label.trim_start_matches('\'').starts_with(FORMULA_STARTS) && !is_number {
+        format!("'{label}")
+    } else {
+        label.to_owned()
+    }
+}
+
+fn unguard(cell: &str) -> &str {
+    cell.strip_prefix('\'')
+        .filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS))
+        .unwrap_or(cell)
+}
+
+pub(crate) fn write(out: &mut dyn Write, dataset: &Dataset, tabs: bool) -> Parsed<()> {
+    let shape = dataset.shape();
+    let numbered = || {
+        let key = |(mode, &size): (usize, &usize)| Key {
+            name: format!("mode_{mode}"),
+            labels: (0..size).map(|index| index.to_string()).collect(),
+        };
+        Table {
+            keys: shape.iter().enumerate().map(key).collect(),
+            value_name: "value".to_owned(),
+            delimiter: b',',
+            decimal_comma: false,
+        }
+    };
+    let table = dataset
+        .metadata
+        .table
+        .clone()
+        .filter(|table| table.keys.iter().map(|key| key.labels.len()).eq(shape.iter().copied()))
+        .unwrap_or_else(numbered);
+    let delimiter = if tabs {
+        b'\t'
+    } else if table.delimiter == b'\t' {
+        b','
+    } else {
+        table.delimiter
+    };
+    let labels: Vec<Vec<String>> =
+        table.keys.iter().map(|key| key.labels.iter().map(|label| guard(label)).collect()).collect();
+    let mut names: Vec<String> =
+        table.keys.iter().map(|key| &key.name).chain([&table.value_name]).map(|name| guard(name)).collect();
+    names.extend(dataset.filled.as_ref().map(|_| FILLED.to_owned()));
+    if !labels.iter().flatten().chain(&names).all(|text| text.is_ascii()) {
+        // Without this mark, spreadsheets take UTF-8 for the machine's code page.
+        out.write_all("\u{feff}".as_bytes())?;
+    }
+    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(out);
+    writer.write_record(&names)?;
+    dataset.try_for_each(|index, value| -> Parsed<()> {
+        index
+            .iter()
+            .zip(&labels)
+            .try_for_each(|(&position, labels)| writer.write_field(&labels[position]))?;
+        writer.write_field(numbers::format(value, table.decimal_comma && delimiter != b','))?;
+        let mark =
+            dataset.filled.as_ref().map(|filled| if filled.get(index) == Some(&true) { "1" } else { "0" });
+        Ok(writer.write_record(mark)?)
+    })?;
+    Ok(writer.flush()?)
+}
