@@ -85,6 +85,12 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for TubalRcg {
         self.ridge.map_or(Ok(()), |ridge| Error::check_non_negative("the ridge", ridge))?;
         let start = self.start.clone().map_or_else(|| self.spectral_start(problem), Ok)?;
         let (left, values, right) = adopt(&start, shape, self.rank, self.seed)?;
+        // A* of unit-norm noise has Fourier slices with entries of variance gain · n₃ / m.
+        let noise_norm = (gain * shape[2] as f64 / problem.measurement_count() as f64).sqrt()
+            * ((shape[0] as f64).sqrt() + (shape[1] as f64).sqrt());
+        // What the spectral start has below its own noise must earn its place, or it would stay to fit the gaps.
+        let doubtful = if self.start.is_none() { 0.7 * problem.norm() * noise_norm / gain } else { 0.0 };
+        let values = values.mapv(|value| if value < doubtful { 0.01 * value } else { value });
         // Both factors get the root of the singular values. A zero one could never grow.
         let floor = if start.rank() < self.rank {
             1e-4 * values.fold(0.0_f64, |largest, &value| largest.max(value))
@@ -96,9 +102,6 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for TubalRcg {
             left.scale_columns(&roots)?.to_tensor()?,
             right.scale_columns(&roots)?.transpose().to_tensor()?,
         ]);
-        // A* of unit-norm noise has Fourier slices with entries of variance gain · n₃ / m.
-        let noise_norm = (gain * shape[2] as f64 / problem.measurement_count() as f64).sqrt()
-            * ((shape[0] as f64).sqrt() + (shape[1] as f64).sqrt());
         let mut run = Descent {
             solver: self,
             problem,

@@ -8,7 +8,7 @@ use tensor_core::random::Stream;
 use tensor_core::{Error, Result, Truncate, Tucker, TuckerRank};
 
 use crate::growth;
-use crate::stochastic::{Guard, PATIENCE, batch_count, default_step};
+use crate::stochastic::{Guard, PATIENCE, RUNAWAY, batch_count, default_step};
 use crate::tangent::core_gram;
 
 /// The preconditioner is damped by this share of the squared error, so that a direction weaker than
@@ -117,7 +117,8 @@ struct Alternation<'a, O: ?Sized> {
 }
 
 impl<O: Operator + ?Sized> Alternation<'_, O> {
-    fn update(&self, model: Tucker, batch: &Problem<dyn Operator + '_>) -> Result<Tucker> {
+    /// `None` if the step has run away.
+    fn update(&self, model: Tucker, batch: &Problem<dyn Operator + '_>) -> Result<Option<Tucker>> {
         let (core, factors) = model.into_parts();
         let design = batch.operator().core_design(&factors)?;
         // Solving for the change keeps the core where a batch leaves it undetermined.
@@ -137,7 +138,10 @@ impl<O: Operator + ?Sized> Alternation<'_, O> {
             }
             factor.scaled_add(-self.guard.share() * self.step * unbiasing, &gradient);
         }
-        Tucker::new(core, factors)?.orthonormalized()
+        if !factors.iter().all(|factor| norm(factor) < RUNAWAY) {
+            return Ok(None);
+        }
+        Tucker::new(core, factors)?.orthonormalized().map(Some)
     }
 }
 
@@ -145,18 +149,17 @@ impl<O: Operator + ?Sized> Run for Alternation<'_, O> {
     type Model = Tucker;
 
     fn step(&mut self) -> Result<()> {
-        let mut model = self.model.clone();
+        let mut model = Some(self.model.clone());
         for _ in 0..self.batches.len() {
             let batch = self.stream.index(self.batches.len());
-            model = self.update(model, &self.batches[batch])?;
-            if norm(model.core()) * self.gain.sqrt() > crate::stochastic::RUNAWAY * self.problem.norm() {
-                break;
-            }
+            model = model.map_or(Ok(None), |model| self.update(model, &self.batches[batch]))?;
         }
-        let squared_residual =
-            self.problem.squared_residual(&self.problem.operator().apply_tucker(&model)?)?;
+        let residual =
+            |model: &Tucker| self.problem.squared_residual(&self.problem.operator().apply_tucker(model)?);
+        let squared_residual = model.as_ref().map_or(Ok(f64::INFINITY), residual)?;
         if self.guard.accepts(self.squared_residual, squared_residual) {
-            (self.model, self.squared_residual) = (model, squared_residual);
+            self.squared_residual = squared_residual;
+            model.into_iter().for_each(|model| self.model = model);
         }
         Ok(())
     }

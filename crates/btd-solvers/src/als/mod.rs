@@ -44,11 +44,13 @@ pub(crate) struct Settings {
     pub(crate) ridge: Option<f64>,
     pub(crate) smoothness: Vec<f64>,
     pub(crate) seed: u64,
+    /// The most starts to try on a dense tensor.
+    pub(crate) trials: usize,
 }
 
 impl Settings {
     pub(crate) fn new(ranks: Vec<usize>, update: Update) -> Self {
-        Self { ranks, update, sum_to_one: 0.0, ridge: None, smoothness: Vec::new(), seed: 0 }
+        Self { ranks, update, sum_to_one: 0.0, ridge: None, smoothness: Vec::new(), seed: 0, trials: 12 }
     }
 
     pub(crate) fn check<M: BlockModel>(&self, shape: &[usize]) -> Result<()> {

@@ -14,7 +14,6 @@ use crate::update::Update;
 
 /// Multiply-adds to spend on trial runs, about.
 const TRIAL_BUDGET: usize = 1 << 29;
-const MAX_TRIALS: usize = 12;
 const TRIAL_SWEEPS: usize = 150;
 /// A trial ends when a sweep gains less than this share.
 const TRIAL_GAIN: f64 = 1e-4;
@@ -77,7 +76,8 @@ impl DenseSweep<'_> {
         let (core, bases) =
             st_hosvd(&self.tensor()?.t(), &sizes.iter().rev().copied().collect::<Vec<_>>())?.into_parts();
         let core = core.t().as_standard_layout().into_owned();
-        let settings = Settings::new(ranks.clone(), Update::LeastSquares);
+        let settings =
+            Settings { trials: self.settings.trials, ..Settings::new(ranks.clone(), Update::LeastSquares) };
         let small = DenseSweep::new(core.view(), &settings)?;
         let normalized = &core / small.unit;
         let mut best = small.best_trial(|trial| {
@@ -92,16 +92,20 @@ impl DenseSweep<'_> {
         Ok(best)
     }
 
+    /// How many sweeps the trials may take in all.
+    fn trial_sweeps(&self) -> usize {
+        let (terms, columns) = (self.settings.ranks.len(), self.settings.ranks.iter().sum::<usize>());
+        TRIAL_BUDGET
+            / (4 * self.fibres.len() * terms
+                + 4 * self.fibres.nrows() * columns
+                + 8 * columns * columns * self.shape.iter().sum::<usize>())
+    }
+
     /// Runs from as many starts as the budget allows, and returns the best result.
     fn best_trial(&self, mut start: impl FnMut(usize) -> Result<Terms>) -> Result<Terms> {
-        let mut best = Accelerated::new(self, start(0)?)?;
-        let columns = best.terms.factors[0].ncols();
-        let sweep_cost = 4 * self.fibres.len() * best.terms.ranks.len()
-            + 4 * self.fibres.nrows() * columns
-            + 8 * columns * columns * self.shape.iter().sum::<usize>();
-        let sweeps = TRIAL_BUDGET / sweep_cost;
+        let (mut best, sweeps) = (Accelerated::new(self, start(0)?)?, self.trial_sweeps());
         best.settle(sweeps.min(TRIAL_SWEEPS), TRIAL_GAIN)?;
-        for trial in 1..(2 * sweeps / TRIAL_SWEEPS).min(MAX_TRIALS) {
+        for trial in 1..(2 * sweeps / TRIAL_SWEEPS).min(self.settings.trials) {
             if best.fit.residual < EXACT {
                 break;
             }
@@ -120,7 +124,7 @@ impl DenseSweep<'_> {
         let ranks = &self.settings.ranks;
         let has_pure_fibres =
             ranks.len() <= self.fibres.ncols().min(self.fibres.nrows()) && ranks.iter().any(|&rank| rank > 1);
-        self.best_trial(|trial| {
+        let mut start = |trial: usize| {
             let mut terms = match trial + usize::from(!has_pure_fibres) {
                 0 => self.purest_start()?,
                 1 => self.unconstrained_start(stream)?,
@@ -131,7 +135,9 @@ impl DenseSweep<'_> {
                 self.scale_maps_toward_one(&mut terms)?;
             }
             Ok(terms)
-        })
+        };
+        // With room for only one trial, its sweeps may as well be the run's own.
+        if self.trial_sweeps() < TRIAL_SWEEPS { start(0) } else { self.best_trial(start) }
     }
 
     fn purest_start(&self) -> Result<Terms> {

@@ -27,6 +27,9 @@ const MAX_CORE: usize = 1 << 17;
 /// A term that shrinks below this share of the surviving size is held there, so that its direction can go on improving.
 const DORMANT: f64 = 1e-12;
 
+/// By these sweeps, a crushed term has turned toward what the others leave unexplained.
+const REVIVAL_SWEEPS: [usize; 3] = [3, 7, 15];
+
 /// Terms are fitted to the values divided by `unit`, whose mean square is 1.
 pub(crate) struct ObservedSweep<'a> {
     problem: &'a Problem<Entries>,
@@ -37,6 +40,7 @@ pub(crate) struct ObservedSweep<'a> {
     /// The size of noise, relative to the data, that the penalty is set for.
     noise: f64,
     noise_at_revival: f64,
+    sweeps: usize,
 }
 
 impl<'a> ObservedSweep<'a> {
@@ -54,6 +58,7 @@ impl<'a> ObservedSweep<'a> {
             share: problem.gain()?,
             noise: settings.ridge.unwrap_or(NOISE_SHARE),
             noise_at_revival: 0.0,
+            sweeps: 0,
         })
     }
 
@@ -95,6 +100,10 @@ impl<'a> ObservedSweep<'a> {
     /// weak to survive the ridge get another chance.
     pub(crate) fn starting_terms(&mut self, given: Option<Terms>) -> Result<Terms> {
         let mut terms = given.map_or_else(|| self.spectral_terms(), Ok)?;
+        if self.problem.norm() == 0.0 {
+            terms.factors[0].fill(0.0);
+            return Ok(terms);
+        }
         if self.settings.update == Update::NonNegative {
             make_non_negative(&mut terms);
         }
@@ -143,8 +152,19 @@ impl<'a> ObservedSweep<'a> {
             sizes.iter_mut().max().into_iter().for_each(|largest| *largest -= 1);
         }
         let (core, bases) = self.problem.spectral_start(&sizes, self.settings.seed)?.into_parts();
-        let settings =
-            Settings { seed: self.settings.seed, ..Settings::new(ranks.clone(), Update::LeastSquares) };
+        // The core is noisy, so for CP a better fit to it is little better as a start. LL1 has more local minima.
+        let trials = if ranks.iter().any(|&rank| rank > 1) {
+            self.settings.trials
+        } else if self.settings.ridge.is_some() {
+            1
+        } else {
+            3
+        };
+        let settings = Settings {
+            seed: self.settings.seed,
+            trials,
+            ..Settings::new(ranks.clone(), Update::LeastSquares)
+        };
         let dense = DenseSweep::new(core.view(), &settings)?;
         let mut terms = dense.starting_terms(None)?;
         for (factor, basis) in terms.factors.iter_mut().zip(&bases) {
@@ -212,7 +232,9 @@ impl Sweep for ObservedSweep<'_> {
         self.lower_noise(fit);
         // Weaker terms are worth trying once the stronger ones have given what they can.
         let levelled_off = self.noise > 0.9 * before && self.noise < 0.8 * self.noise_at_revival;
-        if levelled_off && self.revive(terms) {
+        self.sweeps += 1;
+        let is_due = self.settings.ridge.is_none() && REVIVAL_SWEEPS.contains(&self.sweeps);
+        if (levelled_off || is_due) && self.revive(terms) {
             return self.sweep(terms);
         }
         Ok(self.fit(terms, fit.residual))

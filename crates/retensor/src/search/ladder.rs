@@ -24,15 +24,24 @@ impl Search<'_, '_> {
         let structure =
             |rank| if kind == ModelKind::Cp { Structure::Cp(rank) } else { Structure::Tubal(rank) };
         let top = if kind == ModelKind::Cp { self.limits.cp_rank } else { self.limits.tubal_rank };
+        let exact_rival = self.exact_size();
         let mut latest = self.attempt(self.plan.default_recipe(structure(1)), None, RUNG)?;
         let (mut best, mut best_rank, mut rank, mut misses) = (latest.clone(), 1, 1, 0);
         while !self.is_exact(&best)
             && misses < 2
             && rank < top
-            && self.fits_the_data(&structure(next_rung(rank).min(top)))
+            && self.is_worth_trying(&structure(next_rung(rank).min(top)), exact_rival)
         {
             rank = next_rung(rank).min(top);
-            let trial = self.attempt(self.plan.default_recipe(structure(rank)), Some(&latest), RUNG)?;
+            let mut trial = self.attempt(self.plan.default_recipe(structure(rank)), Some(&latest), RUNG)?;
+            if self.is_small() && trial.error > (1.0 - MARGIN) * best.error {
+                // The last rung may have led into a local minimum.
+                trial = std::cmp::min_by(
+                    trial,
+                    self.attempt(self.plan.default_recipe(structure(rank)), None, RUNG)?,
+                    |a, b| a.error.total_cmp(&b.error),
+                );
+            }
             let is_steep = trial.error < (1.0 - STEEP) * latest.error;
             latest = trial;
             misses += 1;
@@ -54,7 +63,7 @@ impl Search<'_, '_> {
         for step in [-1, 1] {
             while let Some(rank) = best_rank.checked_add_signed(step).filter(|rank| (1..top).contains(rank)) {
                 let was_exact = self.is_exact(&best);
-                if (was_exact && step > 0) || (!was_exact && best_rank < 8) {
+                if step > 0 && (was_exact || best_rank < 8) {
                     break;
                 }
                 let trial = self.attempt(self.plan.default_recipe(structure(rank)), Some(&best), RUNG)?;
@@ -68,12 +77,20 @@ impl Search<'_, '_> {
         Ok((best, misses > 0))
     }
 
-    /// Makes the ladder's choice the leader where a higher rank of its kind leads by less than the margin.
+    /// The data must determine it, and it must be simpler than any model that is exact already.
+    pub(super) fn is_worth_trying(&self, structure: &Structure, exact_rival: Option<usize>) -> bool {
+        self.fits_the_data(structure)
+            && exact_rival.is_none_or(|rival| structure.degrees_of_freedom(self.whole.shape()) < rival)
+    }
+
+    /// Makes the ladder's choice the leader where a higher rank of its kind leads by less than the
+    /// margin, or where it is exact, and so simpler than any exact rival.
     fn prefer(&mut self, choice: &Trial) {
-        if self
-            .best
-            .as_ref()
-            .is_some_and(|leader| leader.recipe.structure.kind() == choice.recipe.structure.kind())
+        if self.is_exact(choice)
+            || self
+                .best
+                .as_ref()
+                .is_some_and(|leader| leader.recipe.structure.kind() == choice.recipe.structure.kind())
         {
             self.crown(choice.clone());
         }

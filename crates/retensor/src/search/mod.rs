@@ -107,7 +107,20 @@ impl Search<'_, '_> {
     }
 
     fn is_solved(&self) -> bool {
-        self.best.as_ref().is_some_and(|best| self.is_exact(best))
+        self.exact_size().is_some()
+    }
+
+    /// The degrees of freedom of the best trial, if it is exact.
+    fn exact_size(&self) -> Option<usize> {
+        self.best
+            .as_ref()
+            .filter(|best| self.is_exact(best))
+            .map(|best| best.recipe.structure.degrees_of_freedom(self.whole.shape()))
+    }
+
+    /// Whether trials are cheap enough to try more of them.
+    fn is_small(&self) -> bool {
+        self.whole.count() < 20_000
     }
 
     fn fits_the_data(&self, structure: &crate::recipe::Structure) -> bool {

@@ -165,7 +165,11 @@ impl Search<'_, '_> {
             ));
             pool.push(trial);
         }
-        if allows(ModelKind::Tubal) && self.limits.tubal_rank > 0 && !self.is_solved() {
+        let exact_rival = self.exact_size();
+        if allows(ModelKind::Tubal)
+            && self.limits.tubal_rank > 0
+            && (pool.is_empty() || self.is_worth_trying(&Structure::Tubal(1), exact_rival))
+        {
             pool.push(self.climb(ModelKind::Tubal)?.0);
         }
         if let Some((error, rank)) = plain_cp.filter(|_| self.limits.regularizes && !self.is_solved()) {

@@ -13,8 +13,6 @@ use crate::session::Effort;
 const FIRST_CEILING: usize = 4;
 const BLOCK: Effort = Effort { iterations: 25, min_improvement: 1e-4 };
 const SETTLE: Effort = Effort { iterations: 200, min_improvement: 1e-3 };
-/// With fewer measurements than this, ranks are also tried one by one.
-const SMALL: usize = 20_000;
 
 /// The model without the padding of a staged run, or components at the level of `noise`.
 fn trimmed(fit: &Fit, noise: f64) -> Result<Fit> {
@@ -53,7 +51,7 @@ impl Search<'_, '_> {
             warm = trial.fits.clone();
             best = Some(trial);
         };
-        if self.is_exact(&best) || self.whole.count() >= SMALL { Ok(best) } else { self.refine_tucker(&best) }
+        if self.is_exact(&best) || !self.is_small() { Ok(best) } else { self.refine_tucker(&best) }
     }
 
     /// Where other models compete, a core that is large beside the data is doubled again only while it gains much.
@@ -94,33 +92,31 @@ impl Search<'_, '_> {
         );
         self.best = rival.or_else(|| Some(from.clone()));
         let mut best = self.attempt(from.recipe.clone(), Some(from), Pace::Plain(SETTLE))?;
-        let mut tried = vec![best.recipe.structure.clone()];
-        while let Structure::Tucker(ranks) = best.recipe.structure.clone() {
-            let moved = |(mode, step): (usize, isize)| {
+        let (mut tried, mut current) = (vec![best.recipe.structure.clone()], best.clone());
+        'walk: while let Structure::Tucker(ranks) = current.recipe.structure.clone() {
+            for (step, mode) in
+                [-1, 1].into_iter().flat_map(|step| (0..=shape.len()).map(move |mode| (step, mode)))
+            {
                 let shifted = ranks.iter().enumerate().map(|(other, rank)| {
                     rank.saturating_add_signed(if mode == other || mode == shape.len() { step } else { 0 })
                 });
-                Structure::Tucker(feasible_tucker_ranks(shifted.collect(), shape))
-            };
-            let before = best.error;
-            for structure in [-1, 1]
-                .into_iter()
-                .flat_map(|step| (0..=shape.len()).map(move |mode| (mode, step)))
-                .map(moved)
-            {
-                if best.error < before || tried.contains(&structure) || !self.fits_the_data(&structure) {
+                let structure = Structure::Tucker(feasible_tucker_ranks(shifted.collect(), shape));
+                if tried.contains(&structure) || !self.fits_the_data(&structure) {
                     continue;
                 }
                 tried.push(structure.clone());
                 let trial =
-                    self.attempt(self.plan.default_recipe(structure), Some(&best), Pace::Plain(SETTLE))?;
-                if trial.error < 0.999 * before {
-                    best = trial;
+                    self.attempt(self.plan.default_recipe(structure), Some(&current), Pace::Plain(SETTLE))?;
+                // A lower rank that is nearly as good may lead on to one that is better.
+                if trial.error < if step < 0 { 1.01 } else { 0.998 } * best.error {
+                    current = trial;
+                    if current.error < best.error {
+                        best = current.clone();
+                    }
+                    continue 'walk;
                 }
             }
-            if best.error == before {
-                break;
-            }
+            break;
         }
         // The stopped trial stays only if it is clearly better, as it is on data that overfits at any rank.
         if best.error < 1.03 * from.error {

@@ -141,3 +141,22 @@ fn bad_input_is_refused_by_name() {
         Dense::new(array![[1.0, f64::NAN]], &[1, 2]).unwrap_err().to_string().contains("NaN at index [0, 1]")
     );
 }
+
+#[test]
+fn slicewise_measurements_are_inner_products_with_the_given_matrices() {
+    for tube in [1, 4, 5] {
+        let mut stream = Stream::new(0, "test");
+        let (matrices, tensor) = (stream.gaussian((3, 40, 2, tube)), stream.gaussian((2, 3, tube)));
+        let problem = Problem::measure(Slicewise::new(&matrices).unwrap(), &tensor).unwrap();
+        let expected = Array2::from_shape_fn((3, 40), |(i, j)| {
+            (&matrices.slice(ndarray::s![i, j, .., ..]) * &tensor.index_axis(Axis(1), i)).sum()
+        });
+        assert!(relative_error(&problem.measurements_by_slice().unwrap(), &expected).unwrap() < 1e-14);
+        let window = problem.window(7..19).unwrap();
+        assert!(
+            relative_error(&window.operator().apply(&tensor.into_dyn()).unwrap(), window.measurements())
+                .unwrap()
+                < 1e-14
+        );
+    }
+}

@@ -41,7 +41,14 @@ macro_rules! kernels {
                 right: ArrayView2<Self>,
             ) {
                 let accum = if accumulate { Accum::Add } else { Accum::Replace };
-                matmul(borrow_mut(out), accum, borrow(left), borrow(right), Self::from(1.0), Par::Seq);
+                let (out, left, right) = (borrow_mut(out), borrow(left), borrow(right));
+                // faer's kernels for small products want columns to be contiguous, and copy otherwise.
+                let (out, left, right) = if out.col_stride() == 1 && out.ncols() > 1 {
+                    (out.transpose_mut(), right.transpose(), left.transpose())
+                } else {
+                    (out, left, right)
+                };
+                matmul(out, accum, left, right, Self::from(1.0), Par::Seq);
             }
 
             #[inline(never)]

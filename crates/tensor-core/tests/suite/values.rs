@@ -97,3 +97,67 @@ fn bad_input_is_refused_by_name() {
     let huge = random::cp(&[100_000; 3], 1, 0).unwrap();
     assert!(message(huge.to_dense().unwrap_err()).contains("needs 8000000.0 GB"));
 }
+
+#[test]
+fn spectral_metrics_have_the_values_worked_out_by_hand() {
+    let truth = array![[1.0, 0.0], [2.0, 2.0], [3.0, 1.0]];
+    let estimate = array![[1.0, 1.0], [5.0, 5.0], [9.0, 3.0]];
+    assert!(
+        (metrics::spectral_angle(&estimate, &truth).unwrap() - std::f64::consts::FRAC_PI_4 / 3.0).abs()
+            < 1e-15
+    );
+    assert!((metrics::cross_correlation(&estimate, &truth).unwrap() - 1.0).abs() < 1e-15);
+    assert!(
+        (metrics::cross_correlation(&array![[1.0], [3.0], [2.0]], &array![[1.0], [2.0], [3.0]]).unwrap()
+            - 0.5)
+            .abs()
+            < 1e-15
+    );
+}
+
+#[test]
+fn matching_finds_the_best_of_all_pairings() {
+    for seed in 0..50 {
+        let mut stream = Stream::new(seed, "test");
+        let (estimate, truth) = (stream.gaussian((3, 4)), stream.gaussian((3, 3)));
+        let angle = |term: usize, partner: usize| {
+            let (a, b) = (truth.column(term), estimate.column(partner));
+            (a.dot(&b).abs() / (a.dot(&a) * b.dot(&b)).sqrt()).acos()
+        };
+        let pairings = (0..64)
+            .map(|code| [code % 4, code / 4 % 4, code / 16])
+            .filter(|[a, b, c]| a != b && b != c && a != c);
+        let best = pairings
+            .map(|[a, b, c]| (angle(0, a) + angle(1, b) + angle(2, c)) / 3.0)
+            .fold(f64::INFINITY, f64::min);
+        assert!((metrics::match_columns(&estimate, &truth).unwrap().mean_angle() - best).abs() < 1e-10);
+    }
+}
+
+/// The expected values are those of scikit-image 0.26 and piq 0.8 on the same images.
+#[test]
+fn image_metrics_match_independent_implementations() {
+    for (shape, expected_ssim, expected_fsim) in [
+        ((36, 44), 0.875863037579, 0.910622306),
+        ((37, 51), 0.877955708708, 0.911449158),
+        ((400, 410), 0.947065645013, 0.990180895),
+    ] {
+        let truth = ndarray::Array2::from_shape_fn(shape, |(i, j)| {
+            120.0 + 60.0 * (0.3 * i as f64 + 0.002 * (j * j) as f64).sin() + f64::from(i > j) * 50.0
+        });
+        let estimate = ndarray::Array2::from_shape_fn(shape, |(i, j)| {
+            0.9 * truth[(i, j)] + ((i * 7 + j * j * 13) % 31) as f64
+        });
+        assert!((metrics::ssim(&estimate, &truth, 255.0).unwrap() - expected_ssim).abs() < 1e-9);
+        let found = metrics::fsim(&estimate, &truth, 255.0).unwrap();
+        assert!((found - expected_fsim).abs() < 1e-6, "{shape:?}: {found}");
+    }
+}
+
+#[test]
+fn narrow_gram_matrices_match_the_plain_product() {
+    for (rows, width) in [(1, 4), (300, 8), (77, 28), (1000, 104), (5, 7)] {
+        let matrix = Stream::new(0, "test").gaussian((rows, width));
+        assert!(close(&linalg::gram(&matrix), &matrix.t().dot(&matrix)));
+    }
+}

@@ -1,0 +1,45 @@
+"""One timed run of a peer: `run.py CONTESTANT FOLDER`.
+
+The folder holds the data and `task.json`. The run writes `estimate.npy` there, and prints its
+seconds, iterations and peak memory as JSON. Checks against the truth are never on the clock.
+"""
+
+import json
+import resource
+import sys
+import warnings
+from pathlib import Path
+
+import baselines
+import libraries
+import numpy as np
+from timing import Contestant, Task
+
+CONTESTANTS: dict[str, Contestant] = {
+    "TensorLy tucker": libraries.tensorly_tucker,
+    "TensorLy parafac": libraries.tensorly_parafac,
+    "TensorLy, best setting": libraries.tensorly_best_setting,
+    "pyTensorlab lmlra_nls": libraries.tensorlab_lmlra,
+    "pyTensorlab cpd": libraries.tensorlab_cpd,
+    "pyTensorlab mlsvd_rsi": libraries.tensorlab_mlsvd,
+    "pyttb hosvd": libraries.pyttb_hosvd,
+    "our NumPy Midas-LL1": baselines.midas,
+    "our NumPy StoTAM": baselines.stotam,
+    "our NumPy Alt-ScalePGD-Min": baselines.alt_scale_pgd_min,
+}
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    folder = Path(sys.argv[2])
+    task = Task(folder, **json.loads((folder / "task.json").read_text()))
+    warm = np.ones((300, 300))
+    np.linalg.svd(warm @ warm)
+    result = CONTESTANTS[sys.argv[1]](task)
+    np.save(folder / "estimate.npy", result.estimate)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    print(json.dumps({"seconds": result.seconds, "iterations": result.iterations, "megabytes": peak}))
+
+
+if __name__ == "__main__":
+    main()

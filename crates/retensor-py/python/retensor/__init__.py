@@ -1,0 +1,37 @@
+"""Complete, recover and decompose low-rank tensors, with nothing to tune.
+
+>>> import numpy as np, retensor
+>>> x = np.einsum("i,j,k->ijk", *np.random.default_rng(0).normal(size=(3, 12)))
+>>> gappy = np.where(np.random.default_rng(1).random(x.shape) < 0.5, x, np.nan)
+>>> bool(np.allclose(retensor.complete(gappy).tensor, x))
+True
+"""
+
+from ._algebra import hosvd, tprod, tqr, tsvd
+from ._jobs import complete, decompose, recover
+from ._models import CP, LL1, Average, Model, Tubal, Tucker
+from ._options import Options, Update
+from ._result import ConvergenceWarning, DataWarning, Record, Result, load
+
+__all__ = [
+    "CP",
+    "LL1",
+    "Average",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Model",
+    "Options",
+    "Record",
+    "Result",
+    "Tubal",
+    "Tucker",
+    "Update",
+    "complete",
+    "decompose",
+    "hosvd",
+    "load",
+    "recover",
+    "tprod",
+    "tqr",
+    "tsvd",
+]

@@ -1,0 +1,138 @@
+"""The three jobs."""
+
+import math
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arrays import Array, indices, real, sizes, whole
+from ._options import Options, run
+from ._result import Result
+
+
+def complete(
+    x: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    missing: float | None = None,
+    coordinates: ArrayLike | None = None,
+    shape: Sequence[int] | None = None,
+    hide: float | None = None,
+    truth: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Fills in the missing entries of a tensor, choosing the model, rank and regularization.
+
+    Args:
+        x: The tensor, in which NaN and masked entries are missing. With `coordinates`, their values.
+        mask: Zero or false where an entry is missing.
+        missing: A value that marks missing entries.
+        coordinates: One row of indices for each value, or a tuple like that of `numpy.nonzero`.
+        shape: With `coordinates`, the tensor's shape. By default they span it.
+        hide: The share of the known entries to hide. `relative_error` is then the error on them.
+        truth: A tensor to score against, on the entries that were missing.
+        **options: See `Options`.
+    """
+    values = real(x, "x", axes=None if coordinates is None else 1)
+    keep = _kept(x, values, mask, missing)
+    if coordinates is None:
+        if shape is not None:
+            raise ValueError("shape goes with coordinates; reshape x itself instead")
+        observed = _native.Observed.from_dense(values, keep)
+        where: tuple[NDArray[np.uintp], ...] | NDArray[np.bool_] | None = None
+    else:
+        rows = indices(coordinates)
+        if len(rows) != len(values):
+            raise ValueError(f"there are {len(rows)} coordinates, but {len(values)} values")
+        span = sizes(rows.max(axis=0, initial=0) + np.uintp(1) if shape is None else shape, "the shape")
+        known = ~np.isnan(values) if keep is None else keep & ~np.isnan(values)
+        observed, where = _native.Observed.from_coordinates(span, rows[known], values[known]), tuple(rows[known].T)
+    hidden = None
+    if hide is not None:
+        observed, hidden = observed.hide(hide, whole(options.get("seed", 0), "the seed"))
+    result = run(lambda settings: _native.complete(observed, settings), options)
+    result._observed = observed
+    if hidden is not None:
+        result.relative_error = hidden.score(result._handle)
+    if truth is not None:
+        if where is None:
+            where = ~np.isnan(values) if keep is None else keep & ~np.isnan(values)
+        in_gaps = _like(truth, result).copy()
+        in_gaps[where] = np.nan
+        _score(result, truth if np.isnan(in_gaps).all() else in_gaps)
+    return result
+
+
+def recover(
+    y: ArrayLike,
+    operator: ArrayLike,
+    *,
+    shape: Sequence[int] | None = None,
+    local: bool = False,
+    truth: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Recovers a low-rank tensor from linear measurements.
+
+    Args:
+        y: The m measurements. With `local`, (n2, m).
+        operator: (m, n1, …, nd), or (m, N) with `shape`. With `local`, (n2, m, n1, n3).
+        shape: The tensor's shape, in C order.
+        local: Whether each lateral slice has its own measurements.
+        truth: A tensor to score against.
+        **options: See `Options`.
+    """
+    values, matrices = real(y, "y", axes=2 if local else 1), real(operator, "the operator", axes=4 if local else None)
+    if local:
+        return _score(run(lambda settings: _native.recover_local(values, matrices, settings), options), truth)
+    if matrices.ndim < 2 or (matrices.ndim == 2 and shape is None):
+        raise ValueError(f"the operator has shape {list(matrices.shape)}; it must be (m, n1, …, nd), or (m, N) with shape=")
+    span = sizes(matrices.shape[1:] if shape is None else shape, "the shape")
+    matrix = matrices.reshape(len(matrices), math.prod(matrices.shape[1:]))
+    return _score(run(lambda settings: _native.recover(values, matrix, span, settings), options), truth)
+
+
+def decompose(x: ArrayLike, *, truth: ArrayLike | None = None, **options: Unpack[Options]) -> Result:
+    """Factors a tensor that has no missing entries.
+
+    Without `rank`, it finds the smallest one that meets `tol`, or the one that separates signal from noise.
+
+    Args:
+        x: The tensor.
+        truth: A tensor to score against.
+        **options: See `Options`.
+    """
+    tensor = real(x, "x")
+    return _score(run(lambda settings: _native.decompose(tensor, settings), options), truth)
+
+
+def _kept(x: ArrayLike, values: Array, mask: ArrayLike | None, missing: float | None) -> NDArray[np.bool_] | None:
+    keep = None
+    if mask is not None:
+        marks = np.asarray(mask)
+        keep = marks if marks.dtype == bool else np.nan_to_num(real(marks, "the mask")) != 0
+        if keep.shape != values.shape:
+            raise ValueError(f"the mask has shape {list(keep.shape)}, but {list(values.shape)} is needed")
+    if missing is not None:
+        # Compared in the data's own type, in which the mark was rounded.
+        differs = np.asarray(x) != float(missing)
+        keep = differs if keep is None else keep & differs
+    return keep
+
+
+def _like(truth: ArrayLike, result: Result) -> Array:
+    tensor = real(truth, "the truth")
+    if tensor.shape != result.tensor.shape:
+        raise ValueError(f"the truth has shape {list(tensor.shape)}, but {list(result.tensor.shape)} is needed")
+    return tensor
+
+
+def _score(result: Result, truth: ArrayLike | None) -> Result:
+    if truth is not None:
+        tensor = _like(truth, result)
+        known = ~np.isnan(tensor)
+        result.relative_error = float(np.linalg.norm((result.tensor - tensor)[known]) / np.linalg.norm(tensor[known]))
+    return result

@@ -1,0 +1,129 @@
+"""The keyword arguments that the three jobs share, and running a job with them."""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from os import PathLike
+from types import SimpleNamespace
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from ._arrays import sizes, whole
+from ._models import to_handle
+from ._result import ConvergenceWarning, DataWarning, Record, Result, load
+
+
+class Update(NamedTuple):
+    """What a callback sees at the start of each run and after each iteration."""
+
+    stage: str
+    iteration: int
+    residual: float
+    best_error: float | None
+    seconds: float
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `complete`, `recover` and `decompose`. All have defaults that work."""
+
+    model: str
+    """`auto`, `tucker`, `cp`, `tubal` or `ll1`."""
+    rank: int | Sequence[int] | str | None
+    """25, or (15, 18, 20), or "3x12" for three terms of rank 12. By default it is chosen."""
+    solver: str | None
+    """A name such as `rcg` or `als`. With a rank too, it runs once on all the data."""
+    tol: float | None
+    """The residual, relative to the data, that is good enough."""
+    max_iters: int | None
+    """The most iterations of any one run."""
+    time_limit: float | None
+    """Seconds after which the job ends with its best model so far."""
+    seed: int
+    threads: int | None
+    """The number of threads. It does not change the result."""
+    nonneg: bool
+    """Holds the factors of a CP or LL1 model non-negative."""
+    sum_to_one: bool
+    """Pulls the abundances of an LL1 decomposition toward a sum of one."""
+    init: Any
+    """A `Result`, a model of ours or TensorLy's, or the path of a saved model, to go on from."""
+    save_model: str | PathLike[str] | None
+    callback: Callable[[Update], bool | None] | None
+    """Called with each `Update`. Returning true ends the job with its best model so far."""
+    progress: bool
+    """Shows a progress line on standard error."""
+
+
+class _ProgressLine:
+    def __init__(self) -> None:
+        self.shown_at, self.ticks = 0.0, 0
+
+    def show(self, update: Update) -> None:
+        if time.monotonic() - self.shown_at < 0.1:
+            return
+        self.shown_at, self.ticks = time.monotonic(), self.ticks + 1
+        # A search's length is not known, so the bar sweeps rather than fills.
+        bar = (" " * abs(self.ticks % 16 - 8) + "===").ljust(11)
+        error = f"residual {update.residual:.2e}" if update.best_error is None else f"best error {update.best_error:.3e}"
+        print(f"\r[{bar}] {update.seconds:5.1f} s, {error}, {update.stage}"[:80].ljust(80), end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self.ticks:
+            print(file=sys.stderr)
+
+
+def _rank_text(rank: int | Sequence[int] | str | None) -> str | None:
+    if rank is None or isinstance(rank, str):
+        return rank
+    return ",".join(map(str, sizes(np.ravel(rank).tolist(), "the rank")))
+
+
+def _start(init: Any) -> tuple[object, str] | None:
+    if isinstance(init, str | PathLike):
+        init = load(init)
+    if isinstance(init, Result):
+        return init._handle, init.tuning
+    return None if init is None else (to_handle(init), "")
+
+
+def run(job: Callable[[object], dict[str, Any]], options: Options) -> Result:
+    """Calls a job of the compiled module with the settings that it takes, and warns as its report says."""
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unknown keyword argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
+    callback, line = options.get("callback"), _ProgressLine()
+
+    def observe(*fields: Any) -> bool:
+        if options.get("progress"):
+            line.show(Update(*fields))
+        return bool(callback and callback(Update(*fields)))
+
+    max_iters, threads = options.get("max_iters"), options.get("threads")
+    settings = SimpleNamespace(
+        model=options.get("model", "auto"),
+        rank=_rank_text(options.get("rank")),
+        solver=options.get("solver"),
+        tol=options.get("tol"),
+        max_iters=None if max_iters is None else whole(max_iters, "max_iters"),
+        time_limit=options.get("time_limit"),
+        seed=whole(options.get("seed", 0), "the seed"),
+        threads=0 if threads is None else min(whole(threads, "threads", least=1), 1024),
+        nonneg=bool(options.get("nonneg")),
+        sum_to_one=bool(options.get("sum_to_one")),
+        init=_start(options.get("init")),
+        callback=observe if callback or options.get("progress") else None,
+    )
+    try:
+        report = job(settings)
+    finally:
+        line.close()
+    result = Result(report.pop("handle"), **report | {"history": [Record(*record) for record in report["history"]]})
+    for message in result.warnings:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    if result.stop_reason in ("iteration_limit", "time_limit"):
+        message = f"the job did not converge ({result.stop_reason}); pass the result as init= to go on"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if path := options.get("save_model"):
+        result.save(path)
+    return result

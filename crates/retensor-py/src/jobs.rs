@@ -1,0 +1,209 @@
+//! The three jobs.
+
+use std::time::Duration;
+
+use ndarray::Zip;
+use numpy::{
+    IntoPyArray, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4, PyReadonlyArrayDyn,
+};
+use pyo3::prelude::*;
+use retensor::sensing::{Dense, Entries, Problem, Slicewise};
+use retensor::{Options, Outcome};
+
+use crate::errors::from_library;
+use crate::model::Model;
+use crate::supervise::{detached, supervised};
+
+/// The attributes of Python's `_Settings`.
+#[derive(FromPyObject)]
+pub struct Settings {
+    model: String,
+    rank: Option<String>,
+    solver: Option<String>,
+    tol: Option<f64>,
+    max_iters: Option<usize>,
+    time_limit: Option<f64>,
+    seed: u64,
+    threads: usize,
+    nonneg: bool,
+    sum_to_one: bool,
+    init: Option<(Py<Model>, String)>,
+    callback: Option<Py<PyAny>>,
+}
+
+/// The fields of Python's `Result`.
+#[derive(IntoPyObject)]
+pub struct Report {
+    handle: Model,
+    solver: &'static str,
+    stop_reason: String,
+    history: Vec<(usize, f64, f64)>,
+    residual: f64,
+    estimated_error: Option<f64>,
+    solve_seconds: f64,
+    tuning: String,
+    candidates: Vec<(String, f64)>,
+    warnings: Vec<String>,
+}
+
+impl Settings {
+    fn options(&self) -> retensor::Result<Options> {
+        let mut options = Options::new()
+            .model(self.model.parse()?)
+            .seed(self.seed)
+            .non_negative(self.nonneg)
+            .sum_to_one(self.sum_to_one);
+        options = self
+            .rank
+            .as_deref()
+            .map(str::parse::<retensor::Rank>)
+            .transpose()?
+            .into_iter()
+            .fold(options, Options::rank);
+        options =
+            self.solver.as_deref().map(str::parse).transpose()?.into_iter().fold(options, Options::solver);
+        options = self.tol.into_iter().fold(options, Options::tolerance);
+        options = self.max_iters.into_iter().fold(options, Options::max_iterations);
+        if let Some(seconds) = self.time_limit {
+            retensor::Error::check_non_negative("the time limit", seconds)?;
+            options = options.time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
+        }
+        self.init.iter().try_fold(options, |options, (model, tuning)| {
+            Ok(options.resume(model.get().0.clone(), tuning.parse()?))
+        })
+    }
+
+    fn run(
+        &self,
+        py: Python<'_>,
+        job: impl FnOnce(&Options) -> retensor::Result<Outcome> + Send,
+    ) -> PyResult<Report> {
+        let outcome =
+            supervised(py, self.threads, self.options().map_err(from_library)?, self.callback.as_ref(), job)?;
+        Ok(Report {
+            solver: outcome.solver.name(),
+            stop_reason: outcome.stop_reason.to_string(),
+            history: outcome
+                .history
+                .iter()
+                .map(|record| (record.iteration, record.residual, record.seconds))
+                .collect(),
+            residual: outcome.residual,
+            estimated_error: outcome.estimated_error,
+            solve_seconds: outcome.seconds,
+            tuning: outcome.tuning.to_string(),
+            candidates: outcome
+                .candidates
+                .into_iter()
+                .map(|candidate| (candidate.description, candidate.error))
+                .collect(),
+            warnings: outcome.warnings.iter().map(ToString::to_string).collect(),
+            handle: Model(outcome.model),
+        })
+    }
+}
+
+/// Observed entries.
+#[pyclass(frozen, module = "retensor._native")]
+pub struct Observed(Problem<Entries>);
+
+#[pymethods]
+impl Observed {
+    #[staticmethod]
+    fn from_dense(
+        py: Python<'_>,
+        tensor: PyReadonlyArrayDyn<'_, f64>,
+        mask: Option<PyReadonlyArrayDyn<'_, bool>>,
+    ) -> PyResult<Self> {
+        let (tensor, mask) = (tensor.as_array(), mask.as_ref().map(|mask| mask.as_array()));
+        let problem = detached(py, || {
+            let Some(mask) = mask else { return Problem::from_dense(&tensor) };
+            retensor::Error::check_shape("the mask", mask.shape(), tensor.shape())?;
+            let keep = Zip::from(&tensor).and(&mask).map_collect(|value, &keep| keep && !value.is_nan());
+            let (entries, mut values) = (Entries::from_mask(&keep)?, Vec::new());
+            entries.for_each(|_, index| values.push(tensor[index]));
+            if let Some(entry) = values.iter().position(|value| value.is_infinite()) {
+                return Err(retensor::Error::NotFinite {
+                    what: "the tensor",
+                    index: entries.coordinates().row(entry).to_vec(),
+                    value: values[entry],
+                });
+            }
+            Problem::new(entries, values.into())
+        });
+        problem.map(Self)
+    }
+
+    #[staticmethod]
+    fn from_coordinates(
+        py: Python<'_>,
+        shape: Vec<usize>,
+        coordinates: PyReadonlyArray2<'_, usize>,
+        values: PyReadonlyArray1<'_, f64>,
+    ) -> PyResult<Self> {
+        let (coordinates, values) = (coordinates.as_array(), values.as_array());
+        detached(py, || Problem::from_coordinates(&shape, &coordinates, &values)).map(Self)
+    }
+
+    fn hide(&self, py: Python<'_>, share: f64, seed: u64) -> PyResult<(Self, Self)> {
+        detached(py, || retensor::hide(&self.0, share, seed)).map(|(kept, hidden)| (Self(kept), Self(hidden)))
+    }
+
+    fn score(&self, py: Python<'_>, model: &Model) -> PyResult<f64> {
+        detached(py, || retensor::score(&self.0, &model.0))
+    }
+
+    fn fill<'py>(&self, py: Python<'py>, model: &Model) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        Ok(detached(py, || retensor::fill(&self.0, &model.0))?.into_pyarray(py))
+    }
+}
+
+#[pyfunction]
+pub fn complete(py: Python<'_>, observed: &Observed, settings: Settings) -> PyResult<Report> {
+    settings.run(py, |options| retensor::complete(&observed.0, options))
+}
+
+#[pyfunction]
+pub fn decompose(
+    py: Python<'_>,
+    tensor: PyReadonlyArrayDyn<'_, f64>,
+    settings: Settings,
+) -> PyResult<Report> {
+    let tensor = tensor.as_array();
+    settings.run(py, |options| retensor::decompose(&tensor, options))
+}
+
+#[pyfunction]
+pub fn recover(
+    py: Python<'_>,
+    measurements: PyReadonlyArray1<'_, f64>,
+    matrix: PyReadonlyArray2<'_, f64>,
+    shape: Vec<usize>,
+    settings: Settings,
+) -> PyResult<Report> {
+    let (measurements, matrix) = (measurements.as_array().to_owned(), matrix.as_array());
+    settings.run(py, |options| {
+        retensor::recover(&Problem::new(Dense::new(matrix, &shape)?, measurements)?, options)
+    })
+}
+
+#[pyfunction]
+pub fn recover_local(
+    py: Python<'_>,
+    measurements: PyReadonlyArray2<'_, f64>,
+    matrices: PyReadonlyArray4<'_, f64>,
+    settings: Settings,
+) -> PyResult<Report> {
+    let (measurements, matrices) = (measurements.as_array(), matrices.as_array());
+    settings.run(py, |options| {
+        retensor::Error::check_shape(
+            "the array of measurements",
+            measurements.shape(),
+            &matrices.shape()[..2],
+        )?;
+        retensor::recover_local(
+            &Problem::new(Slicewise::new(&matrices)?, measurements.iter().copied().collect())?,
+            options,
+        )
+    })
+}

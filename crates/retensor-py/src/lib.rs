@@ -1,0 +1,18 @@
+//! The compiled half of the Python package. `python/retensor` checks and shapes the arguments;
+//! this half converts them and calls the `retensor` crate.
+
+mod algebra;
+mod errors;
+mod jobs;
+mod model;
+mod supervise;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::algebra::{hosvd, tprod, tqr, tsvd};
+    #[pymodule_export]
+    use crate::jobs::{Observed, complete, decompose, recover, recover_local};
+    #[pymodule_export]
+    use crate::model::{Model, load};
+}

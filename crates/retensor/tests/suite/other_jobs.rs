@@ -1,0 +1,132 @@
+//! Recovery and decomposition.
+
+use retensor::sensing::{Dense, Fourier, Problem, Slicewise};
+use retensor::*;
+use tensor_core::metrics::relative_error;
+use tensor_core::random;
+
+use crate::{cp, noisy, tucker};
+
+fn error(outcome: &Outcome, truth: &ndarray::ArrayD<f64>) -> f64 {
+    relative_error(&outcome.model.to_dense().unwrap(), truth).unwrap()
+}
+
+#[test]
+fn recovery_chooses_the_model_and_its_rank() {
+    let tubal = random::tubal([10, 10, 6], 1, 1.0, 0).unwrap().to_dense().unwrap();
+    for (truth, kind, ranks) in [
+        (tucker(&[10, 9, 8], &[2, 3, 4]), "tucker", vec![2, 3, 4]),
+        (cp(&[10, 9, 8], 3), "cp", vec![3]),
+        (tubal, "tubal", vec![1]),
+    ] {
+        let outcome = recover(
+            &Problem::measure(Dense::gaussian(truth.shape(), 450, 0).unwrap(), &truth).unwrap(),
+            &Options::new(),
+        )
+        .unwrap();
+        assert_eq!((outcome.model.name(), outcome.model.ranks()), (kind, ranks));
+        assert!(error(&outcome, &truth) < 1e-6);
+    }
+}
+
+#[test]
+fn thresholding_recovers_cp_rank_under_any_operator() {
+    let truth = cp(&[10, 9, 8], 3);
+    for solver in [SolverKind::Niht, SolverKind::Tiht, SolverKind::StoTiht, SolverKind::Tsvrg] {
+        let options = Options::new().rank(3).solver(solver);
+        assert!(
+            error(
+                &recover(
+                    &Problem::measure(Dense::gaussian(truth.shape(), 600, 0).unwrap(), &truth).unwrap(),
+                    &options
+                )
+                .unwrap(),
+                &truth
+            ) < 1e-6
+        );
+        assert!(
+            error(
+                &recover(
+                    &Problem::measure(Fourier::new(truth.shape(), 300, 0).unwrap(), &truth).unwrap(),
+                    &options
+                )
+                .unwrap(),
+                &truth
+            ) < 1e-6
+        );
+    }
+}
+
+#[test]
+fn too_few_measurements_get_a_warning_with_both_numbers() {
+    let truth = tucker(&[10, 10, 15], &[2; 3]);
+    let problem = Problem::measure(Dense::gaussian(truth.shape(), 50, 0).unwrap(), &truth).unwrap();
+    let warning = recover(&problem, &Options::new().rank([2; 3])).unwrap().warnings[0].to_string();
+    assert!(warning.contains("50 measurements") && warning.contains("66 degrees of freedom"), "{warning}");
+    let hopeless = tucker(&[10, 10, 15], &[9; 3]);
+    let problem = Problem::measure(Dense::gaussian(hopeless.shape(), 200, 0).unwrap(), &hopeless).unwrap();
+    assert!(matches!(
+        recover(&problem, &Options::new()).unwrap().warnings[..],
+        [Warning::NothingRecovered { .. }]
+    ));
+}
+
+#[test]
+fn local_recovery_chooses_its_rank() {
+    let truth = random::tubal([10, 60, 5], 3, 2.0, 0).unwrap().to_dense().unwrap();
+    let outcome = recover_local(
+        &Problem::measure(Slicewise::gaussian([10, 60, 5], 40, 0).unwrap(), &truth).unwrap(),
+        &Options::new(),
+    )
+    .unwrap();
+    assert!(
+        outcome.model.ranks() == [3]
+            && outcome.solver == SolverKind::AltScalePgdMin
+            && error(&outcome, &truth) < 1e-8
+    );
+}
+
+#[test]
+fn a_tolerance_gives_the_smallest_rank_that_meets_it() {
+    let tubal = random::tubal([14, 15, 6], 3, 2.0, 0).unwrap().to_dense().unwrap();
+    let block_terms = random::ll1([14, 15, 16], &[3, 3], 0).unwrap().to_dense().unwrap();
+    let cases = [
+        (tucker(&[14, 15, 16], &[3, 4, 5]), ModelKind::Tucker, vec![3, 4, 5]),
+        (cp(&[14, 15, 16], 5), ModelKind::Cp, vec![5]),
+        (tubal, ModelKind::Tubal, vec![3]),
+        (block_terms, ModelKind::Ll1, vec![3, 3]),
+    ];
+    for (truth, kind, ranks) in cases {
+        let tensor = noisy(&truth, 0.01);
+        let outcome = decompose(&tensor, &Options::new().model(kind).tolerance(0.02)).unwrap();
+        assert_eq!((outcome.model.ranks(), outcome.stop_reason), (ranks.clone(), StopReason::Converged));
+        assert!(outcome.residual <= 0.02 && (error(&outcome, &tensor) - outcome.residual).abs() < 1e-8);
+        if kind != ModelKind::Tubal {
+            assert_eq!(
+                decompose(&tensor, &Options::new().model(kind)).unwrap().model.ranks(),
+                ranks,
+                "{kind} without a tolerance"
+            );
+        }
+    }
+}
+
+#[test]
+fn decomposition_solvers_are_ordered_as_their_theory_says() {
+    let tensor = noisy(&cp(&[12, 13, 14], 12), 0.2).mapv(f64::abs);
+    let residual = |options: Options| decompose(&tensor, &options.max_iterations(200)).unwrap().residual;
+    assert!(
+        residual(Options::new().rank([3; 3]))
+            < residual(Options::new().rank([3; 3]).solver(SolverKind::Hosvd))
+    );
+    let block_terms = Options::new().rank(Rank::Terms(2, 3)).non_negative(true);
+    for solver in [SolverKind::Midas, SolverKind::Mvntf] {
+        assert!(residual(block_terms.clone()) < 1.01 * residual(block_terms.clone().solver(solver)));
+    }
+    assert!(
+        decompose(&tensor, &Options::new().model(ModelKind::Tucker).non_negative(true))
+            .unwrap_err()
+            .to_string()
+            .contains("cp or ll1")
+    );
+}

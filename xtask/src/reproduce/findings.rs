@@ -1,0 +1,102 @@
+//! What an experiment is given, and what it hands back.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use ndarray::{Array3, ArrayD};
+use tensor_io::ReadOptions;
+use tensor_plot::Figure;
+
+#[derive(Default)]
+pub struct Findings {
+    notes: Vec<String>,
+    verdicts: Vec<String>,
+    figures: Vec<(&'static str, Figure)>,
+    rows: Vec<String>,
+}
+
+pub struct Lab {
+    pub full: bool,
+    pub data: Option<PathBuf>,
+    pub findings: Findings,
+}
+
+impl Lab {
+    /// The paper's setting with `--full`, and else the smaller one, which is noted.
+    pub fn setting<T: std::fmt::Debug>(&mut self, what: &str, reduced: T, paper: T) -> T {
+        if self.full {
+            return paper;
+        }
+        self.note(format!("reduced: {what} {reduced:?}, where --full has {paper:?}"));
+        reduced
+    }
+
+    pub fn note(&mut self, note: impl Into<String>) {
+        let note = note.into();
+        if !self.findings.notes.contains(&note) {
+            self.findings.notes.push(note);
+        }
+    }
+
+    pub fn claim(&mut self, claim: &str, measured: impl AsRef<str>, holds: bool) {
+        let verdict = if holds { "holds" } else { "DOES NOT HOLD" };
+        self.findings
+            .verdicts
+            .push(format!("  claim:    {claim}\n  measured: {}\n  verdict:  {verdict}", measured.as_ref()));
+    }
+
+    /// `suffix` tells an experiment's figures apart, and is empty for the first.
+    pub fn figure(&mut self, suffix: &'static str, figure: Figure) {
+        self.findings.figures.push((suffix, figure));
+    }
+
+    /// A line of the CSV file. The first is its header.
+    pub fn row(&mut self, row: impl Into<String>) {
+        self.findings.rows.push(row.into());
+    }
+
+    /// A file of the data folder, if it is there.
+    pub fn try_load(&self, name: &str) -> Result<Option<ArrayD<f64>>> {
+        self.data
+            .as_ref()
+            .map(|folder| folder.join(name))
+            .filter(|path| path.exists())
+            .map(|path| load(&path))
+            .transpose()
+    }
+
+    /// A real tensor and whether it is the one asked for, rather than the shipped sample.
+    pub fn load(&mut self, name: &str) -> Result<(Array3<f64>, bool)> {
+        if let Some(tensor) = self.try_load(name)? {
+            return Ok((tensor.into_dimensionality()?, true));
+        }
+        self.note(format!("{name} is not in --data, so the shipped Indian Pines crop stands in; the paper's figures do not compare"));
+        Ok((
+            load(&crate::workspace().join("crates/retensor-cli/samples/pines.npy"))?.into_dimensionality()?,
+            false,
+        ))
+    }
+}
+
+fn load(path: &Path) -> Result<ArrayD<f64>> {
+    Ok(tensor_io::read(path, &ReadOptions::new())?.into_dense()?)
+}
+
+impl Findings {
+    pub fn publish(self, id: &str) -> Result<()> {
+        let folder = crate::workspace().join("target/reproduce");
+        std::fs::create_dir_all(&folder)?;
+        std::fs::write(folder.join(format!("{id}.csv")), self.rows.join("\n") + "\n")?;
+        for (suffix, figure) in &self.figures {
+            std::fs::write(folder.join(format!("{id}{suffix}.svg")), figure.to_svg()?)?;
+            std::fs::write(folder.join(format!("{id}{suffix}.png")), figure.to_png()?)?;
+        }
+        self.notes.iter().for_each(|note| println!("  {note}"));
+        self.verdicts.iter().for_each(|verdict| println!("{verdict}"));
+        println!(
+            "  wrote target/reproduce/{id}.csv, and {} as SVG and PNG",
+            self.figures.iter().map(|(suffix, _)| format!("{id}{suffix}")).collect::<Vec<_>>().join(", ")
+        );
+        Ok(())
+    }
+}
