@@ -1,8 +1,8 @@
 //! Updating a factor from its normal equations `X · gram = right_sides`.
 
-use ndarray::{Array2, ArrayRef2, Zip};
+use ndarray::{Array2, ArrayRef2, Axis, Zip};
 use tensor_core::Result;
-use tensor_core::linalg::{matmul, solve_gram};
+use tensor_core::linalg::{matmul, set_product, solve_gram};
 
 /// Passes over the columns in one non-negative update, at most. They are cheap beside forming the equations.
 const HALS_PASSES: usize = 3;
@@ -28,7 +28,7 @@ impl Update {
     ) -> Result<()> {
         match self {
             Self::LeastSquares => factor.assign(&solve_gram(gram, right_sides)?),
-            Self::NonNegative => hals(factor, gram, right_sides),
+            Self::NonNegative => hals(factor, gram, right_sides)?,
             Self::Multiplicative => {
                 let fitted = matmul(factor, gram)?;
                 Zip::from(factor).and(&fitted).and(right_sides).for_each(|value, &fitted, &target| {
@@ -41,26 +41,27 @@ impl Update {
     }
 }
 
-fn hals(factor: &mut ArrayRef2<f64>, gram: &ArrayRef2<f64>, right_sides: &ArrayRef2<f64>) {
+fn hals(factor: &mut ArrayRef2<f64>, gram: &ArrayRef2<f64>, right_sides: &ArrayRef2<f64>) -> Result<()> {
     let rows = factor.nrows();
     let floor = FLOOR * factor.fold(0.0_f64, |largest, &value| largest.max(value));
     let mut transposed = Array2::from_shape_fn((factor.ncols(), rows), |(column, row)| factor[(row, column)]);
-    let columns = transposed.as_slice_mut().unwrap_or_default();
-    let mut slack = vec![0.0; rows];
+    let targets = right_sides.t().as_standard_layout().into_owned();
+    let mut fitted = Array2::zeros((1, rows));
     for _ in 0..HALS_PASSES {
-        for (column, weights) in
-            gram.rows().into_iter().enumerate().filter(|(column, weights)| weights[*column] > 0.0)
+        for (column, weights) in gram
+            .axis_chunks_iter(Axis(0), 1)
+            .enumerate()
+            .filter(|(column, weights)| weights[(0, *column)] > 0.0)
         {
-            slack.iter_mut().zip(right_sides.column(column)).for_each(|(slack, target)| *slack = *target);
-            for (other, &weight) in columns.chunks_exact(rows).zip(weights) {
-                slack.iter_mut().zip(other).for_each(|(slack, value)| *slack -= weight * value);
-            }
-            let step = 1.0 / weights[column];
-            columns[column * rows..]
-                .iter_mut()
-                .zip(&slack)
-                .for_each(|(value, slack)| *value = (*value + step * slack).max(floor));
+            set_product(&mut fitted, &weights, &transposed)?;
+            let step = 1.0 / weights[(0, column)];
+            Zip::from(transposed.row_mut(column)).and(targets.row(column)).and(fitted.row(0)).for_each(
+                move |value, target, fitted| {
+                    *value = (*value + step * (target - fitted)).max(floor);
+                },
+            );
         }
     }
     factor.assign(&transposed.t());
+    Ok(())
 }

@@ -116,7 +116,7 @@ impl GradientEstimator for Saga {
         Sgd {}.estimate(sum, batch, point, gradient)?;
         let share = 1.0 / sum.batch_count() as f64;
         Zip::from(gradient).and(self.table.row_mut(batch)).and(&mut self.mean).for_each(
-            |gradient, stored, mean| {
+            move |gradient, stored, mean| {
                 let change = *gradient - *stored;
                 *stored = *gradient;
                 *gradient = change + *mean;

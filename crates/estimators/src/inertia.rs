@@ -1,6 +1,6 @@
 //! Multi-step inertia.
 
-use ndarray::{Array1, Array2, ArrayRef1, Zip};
+use ndarray::{Array1, Array2, ArrayRef1};
 
 use crate::Result;
 use crate::error::check_length;
@@ -35,13 +35,27 @@ impl Inertia {
         let Some(oldest) = self.updates.checked_rem(self.changes.nrows()) else { return Ok(()) };
         self.updates += 1;
         let weight = (self.updates as f64 - 1.0) / (self.updates as f64 + 2.0);
-        Zip::from(self.changes.row_mut(oldest)).and(&mut self.momentum).and(before).and(after).for_each(
-            |change, momentum, before, after| {
-                let newest = weight * (after - before);
-                *momentum += newest - *change;
-                *change = newest;
-            },
+        let (before, after) = (before.as_standard_layout(), after.as_standard_layout());
+        let (changes, momentum) = (
+            self.changes.row_mut(oldest).into_slice().unwrap_or_default(),
+            self.momentum.as_slice_mut().unwrap_or_default(),
+        );
+        replace_change(
+            changes,
+            momentum,
+            before.as_slice().unwrap_or_default(),
+            after.as_slice().unwrap_or_default(),
+            weight,
         );
         Ok(())
+    }
+}
+
+/// Separate slices tell the compiler that none overlap, so it can use vector instructions.
+fn replace_change(changes: &mut [f64], momentum: &mut [f64], before: &[f64], after: &[f64], weight: f64) {
+    for (((change, momentum), before), after) in changes.iter_mut().zip(momentum).zip(before).zip(after) {
+        let newest = weight * (after - before);
+        *momentum += newest - *change;
+        *change = newest;
     }
 }

@@ -2,13 +2,11 @@
 
 use std::ops::Range;
 
-use ndarray::{
-    Array1, Array2, ArrayD, ArrayRef1, ArrayRefD, ArrayView2, ArrayViewMut2, CowArray, Ix2, IxDyn,
-};
+use ndarray::{Array1, Array2, Array3, ArrayD, ArrayRef1, ArrayRefD, ArrayView2, Axis, CowArray, Ix2, IxDyn};
 use rayon::prelude::*;
 use tensor_core::linalg::{norm, set_product};
 use tensor_core::random::Stream;
-use tensor_core::{Error, Result, memory};
+use tensor_core::{Error, Result, memory, multi_mode_dot};
 
 use crate::kernels::rows::{GROUP, add_combination, dots};
 use crate::operator::{check_measurements, check_rows, empty_core_design};
@@ -165,24 +163,24 @@ impl Operator for Dense<'_> {
 
     fn core_design(&self, factors: &[Array2<f64>]) -> Result<Array2<f64>> {
         let mut design = empty_core_design(self, factors)?;
-        let tasks = design.outer_iter_mut().into_par_iter().enumerate().with_min_len(self.rows_per_task());
-        tasks.try_for_each_init(
-            <(Vec<f64>, Vec<f64>)>::default,
-            |(current, next), (measurement, mut out)| -> Result<()> {
-                // Each product contracts the slowest mode and makes it the fastest, so the order returns.
-                for (mode, factor) in factors.iter().enumerate() {
-                    let source = if mode == 0 { self.row(measurement) } else { current.as_slice() };
-                    let rest = source.len() / factor.nrows();
-                    next.resize(rest * factor.ncols(), 0.0);
-                    let mut target = ArrayViewMut2::from_shape((rest, factor.ncols()), next.as_mut_slice())?;
+        let (first, rest) = (&factors[0], self.matrix.ncols() / self.shape[0]);
+        let block = self.rows_per_task();
+        design.axis_chunks_iter_mut(Axis(0), block).into_par_iter().enumerate().try_for_each(
+            |(index, mut out)| -> Result<()> {
+                // The rows may lie apart, so the first mode is contracted row by row. That is most of the work.
+                let mut shrunk = Array3::zeros((out.nrows(), first.ncols(), rest));
+                for (measurement, mut target) in (index * block..).zip(shrunk.outer_iter_mut()) {
                     set_product(
                         &mut target,
-                        &ArrayView2::from_shape((factor.nrows(), rest), source)?.t(),
-                        factor,
+                        &first.t(),
+                        &ArrayView2::from_shape((first.nrows(), rest), self.row(measurement))?,
                     )?;
-                    std::mem::swap(current, next);
                 }
-                out.iter_mut().zip(&*current).for_each(|(slot, value)| *slot = *value);
+                let shrunk = shrunk
+                    .into_shape_with_order([&[out.nrows(), first.ncols()], &self.shape[1..]].concat())?;
+                let cores = multi_mode_dot(&shrunk, (2..).zip(factors[1..].iter().map(|factor| factor.t())))?;
+                let flat = cores.into_shape_with_order(out.dim())?;
+                out.assign(&flat);
                 Ok(())
             },
         )?;

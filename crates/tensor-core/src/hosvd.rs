@@ -1,8 +1,9 @@
 //! Tucker approximations of a dense tensor.
 
-use ndarray::{Array1, Array2, ArrayRef, ArrayViewD, CowArray, Dimension, s};
+use ndarray::{Array1, Array2, ArrayRef, ArrayViewD, Axis, CowArray, Dimension, s};
 
-use crate::linalg::{eigh, norm, qr, svd};
+use crate::linalg::{eigh, matmul, norm, qr, svd};
+use crate::random::Stream;
 use crate::{Error, Result, Tucker, TuckerRank, mode_dot, mode_inner, multi_mode_dot, unfold};
 
 /// The Gram matrix resolves singular vectors to about 1e-13 while the last eigenvalue kept is
@@ -25,12 +26,14 @@ pub fn hosvd<D: Dimension>(tensor: &ArrayRef<f64, D>, ranks: &[usize]) -> Result
 
 /// The sequentially truncated HOSVD: each mode is shrunk before the next is looked at.
 ///
-/// It has the error bound of [`hosvd`] at a fraction of the cost.
+/// It has the error bound of [`hosvd`] at a fraction of the cost. Where a rank is far below its
+/// mode's size and stands out from what is cut, subspace iteration finds the factor, to within 0.01% of the error.
 pub fn st_hosvd<D: Dimension>(tensor: &ArrayRef<f64, D>, ranks: &[usize]) -> Result<Tucker> {
     let mut core = CowArray::from(checked(tensor, ranks)?);
     let mut factors = Vec::with_capacity(ranks.len());
     for (mode, &rank) in ranks.iter().enumerate() {
-        let factor = leading_vectors(core.view(), mode, rank)?;
+        let factor = iterated_vectors(core.view(), mode, rank)?
+            .map_or_else(|| leading_vectors(core.view(), mode, rank), Ok)?;
         core = mode_dot(&core, &factor.t(), mode)?.into();
         factors.push(factor);
     }
@@ -94,4 +97,30 @@ fn leading_vectors(tensor: ArrayViewD<f64>, mode: usize, rank: usize) -> Result<
     let mut padded = Array2::zeros((size, rank));
     padded.slice_mut(s![.., ..vectors.ncols()]).assign(&vectors);
     Ok(qr(&padded)?.0)
+}
+
+/// As [`leading_vectors`], by two rounds of subspace iteration. `None` where that would be no
+/// cheaper than the Gram matrix, or turns out not to be accurate enough.
+fn iterated_vectors(tensor: ArrayViewD<f64>, mode: usize, rank: usize) -> Result<Option<Array2<f64>>> {
+    let (size, width) = (tensor.shape()[mode], (rank + 3).next_multiple_of(8));
+    if size < 10 * width || tensor.len() / size < 2 * width {
+        return Ok(None);
+    }
+    let times_gram = |basis: &Array2<f64>| mode_inner(&tensor, &mode_dot(&tensor, &basis.t(), mode)?, mode);
+    let total = norm(&tensor).powi(2);
+    if !(1e-100..1e100).contains(&total) {
+        return Ok(None);
+    }
+    let basis = qr(&times_gram(&Stream::new(0, "subspace iteration").gaussian((size, width)))?)?.0;
+    let image = times_gram(&basis)?;
+    let (values, rotation) = eigh(&matmul(&basis.t(), &image)?)?;
+    let image = matmul(&image, &rotation)?;
+    // The energy that the basis still misses. The last product has shrunk it by the squared gap.
+    let misses = (&image - matmul(&basis, &rotation)? * &values).pow2().sum_axis(Axis(0)) / &values;
+    let (gap, cut) = (values[rank].max(0.0) / values[rank - 1], total - values.slice(s![..rank]).sum());
+    let allowed = 1e-4 * if cut > 1e-12 * total { cut } else { 1e-24 * total };
+    let is_accurate = values[rank - 1] > GRAM_RANGE * values[0]
+        && gap < 0.25
+        && (4.0 * gap).powi(2) * misses.slice(s![..rank]).sum() <= allowed;
+    is_accurate.then(|| Ok(qr(&image.slice(s![.., ..rank]))?.0)).transpose()
 }

@@ -123,7 +123,7 @@ impl<'a> DenseSweep<'a> {
         if self.settings.update == Update::Multiplicative || terms.last() == 1 {
             1
         } else {
-            (outer_cost / inner_cost / 4).clamp(1, 4)
+            (outer_cost / inner_cost / 2).clamp(1, 4)
         }
     }
 }

@@ -144,8 +144,10 @@ impl DenseSweep<'_> {
         let ranks = &self.settings.ranks;
         // Fibres are compared within the leading subspace, where most of their noise is gone.
         // An even sample of them finds that subspace.
-        let sample =
-            self.fibres.slice(s![..;(self.fibres.nrows() / (4 * self.fibres.ncols())).max(1) as isize, ..]);
+        let sample = self
+            .fibres
+            .slice(s![..;(self.fibres.nrows() / (128 * ranks.len())).max(1) as isize, ..])
+            .to_owned();
         let basis = st_hosvd(&sample.t(), &[ranks.len(), ranks.len().min(sample.nrows())])?
             .into_parts()
             .1

@@ -3,17 +3,20 @@
 use std::ops::Range;
 
 use estimators::FiniteSum;
-use ndarray::{Array2, ArrayRef1, ArrayView2, ArrayView3, ArrayViewMut2, s};
+use ndarray::{Array2, ArrayRef1, ArrayView2, ArrayView3, ArrayViewMut2, Axis, s};
 use tensor_core::Result;
 use tensor_core::linalg::{add_product, set_product};
 use tensor_core::random::Stream;
+
+/// A strided fibre costs a cache miss for each entry. Up to this many entries, a copy is worth its memory.
+const MAX_GATHERED: usize = 1 << 22;
 
 /// Where the factors A, B and C lie in one flat vector.
 #[derive(Clone)]
 pub(super) struct Layout {
     pub(super) shapes: [(usize, usize); 3],
-    /// The term that each column of A and B belongs to.
-    pub(super) owners: Vec<usize>,
+    /// The columns of A and B that belong to each term.
+    pub(super) blocks: Vec<Range<usize>>,
 }
 
 impl Layout {
@@ -33,6 +36,8 @@ impl Layout {
 pub(super) struct FibreSum<'a> {
     /// The tensor with this mode last.
     tensor: ArrayView3<'a, f64>,
+    /// For a small tensor whose fibres are strided, a copy of them in the order of the batches.
+    gathered: Vec<Array2<f64>>,
     inverse_unit: f64,
     mode: usize,
     layout: Layout,
@@ -55,7 +60,26 @@ impl<'a> FibreSum<'a> {
         let batches = stream.partition(count, count.div_ceil(batch_size));
         let (largest, (size, columns)) = (batches[0].len(), layout.shapes[mode]);
         let (design, residual) = (Array2::zeros((largest, columns)), Array2::zeros((largest, size)));
-        Self { tensor, inverse_unit: 1.0 / unit, mode, layout: layout.clone(), batches, design, residual }
+        let gather = |fibres: &Vec<usize>| {
+            Array2::from_shape_fn((fibres.len(), size), |(row, at)| {
+                tensor[(fibres[row] / tensor.dim().1, fibres[row] % tensor.dim().1, at)]
+            })
+        };
+        let gathered = if tensor.len() <= MAX_GATHERED && tensor.strides()[2] != 1 {
+            batches.iter().map(gather).collect()
+        } else {
+            Vec::new()
+        };
+        Self {
+            tensor,
+            gathered,
+            inverse_unit: 1.0 / unit,
+            mode,
+            layout: layout.clone(),
+            batches,
+            design,
+            residual,
+        }
     }
 
     fn add_gradient(&mut self, batch: usize, point: &[f64], weight: f64, sum: &mut [f64]) -> Result<()> {
@@ -63,9 +87,8 @@ impl<'a> FibreSum<'a> {
         let (mut design, mut residual) =
             (self.design.slice_mut(s![..fibres.len(), ..]), self.residual.slice_mut(s![..fibres.len(), ..]));
         let [outer_mode, inner_mode] = [[1, 2], [0, 2], [0, 1]][self.mode];
-        let row_of = |mode: usize, row: usize| {
-            &point[layout.range(mode)][row * layout.shapes[mode].1..][..layout.shapes[mode].1]
-        };
+        let factors = [0, 1, 2].map(|mode| (&point[layout.range(mode)], layout.shapes[mode].1));
+        let row_of = |mode: usize, row: usize| &factors[mode].0[row * factors[mode].1..][..factors[mode].1];
         for (&fibre, row) in fibres.iter().zip(design.rows_mut()) {
             let (first, second, row) = (
                 row_of(outer_mode, fibre / inner),
@@ -73,22 +96,34 @@ impl<'a> FibreSum<'a> {
                 row.into_slice().unwrap_or_default(),
             );
             if self.mode == 2 {
-                row.fill(0.0);
-                layout.owners.iter().zip(first).zip(second).for_each(|((&term, a), b)| row[term] += a * b);
+                for (value, block) in row.iter_mut().zip(&layout.blocks) {
+                    *value =
+                        first[block.clone()].iter().zip(&second[block.clone()]).map(|(a, b)| a * b).sum();
+                }
             } else {
-                row.iter_mut()
-                    .zip(first)
-                    .zip(&layout.owners)
-                    .for_each(|((value, a), &term)| *value = a * second[term]);
+                for (weight, block) in second.iter().zip(&layout.blocks) {
+                    row[block.clone()]
+                        .iter_mut()
+                        .zip(&first[block.clone()])
+                        .for_each(|(value, a)| *value = a * weight);
+                }
             }
         }
         set_product(&mut residual, &design, &layout.factor(point, self.mode)?.t())?;
         // Dividing by the mean size of a batch keeps the estimate unbiased when sizes differ by one.
         let scale = weight * self.batches.len() as f64 / (self.tensor.dim().0 * inner) as f64;
-        for (&fibre, mut row) in fibres.iter().zip(residual.rows_mut()) {
-            row.zip_mut_with(&self.tensor.slice(s![fibre / inner, fibre % inner, ..]), |fitted, value| {
-                *fitted = scale * (*fitted - value * self.inverse_unit)
-            });
+        let inverse_unit = self.inverse_unit;
+        let subtract =
+            move |fitted: &mut f64, value: &f64| *fitted = scale * (*fitted - value * inverse_unit);
+        if let Some(values) = self.gathered.get(batch) {
+            residual.zip_mut_with(values, subtract);
+        } else {
+            for (&fibre, mut row) in fibres.iter().zip(residual.rows_mut()) {
+                row.zip_mut_with(
+                    &self.tensor.index_axis(Axis(0), fibre / inner).row(fibre % inner),
+                    subtract,
+                );
+            }
         }
         add_product(&mut ArrayViewMut2::from_shape(layout.shapes[self.mode], sum)?, &residual.t(), &design)
     }

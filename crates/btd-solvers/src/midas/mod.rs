@@ -28,7 +28,8 @@ use tensor_core::{Ll1, Result};
 /// Steps and penalties apply to the tensor divided by its largest magnitude, so units do not matter.
 ///
 /// **Cost.** A step is O(B n K) for B fibres of length n and K columns. Fibres are read from the
-/// view as it lies, so it may be a memory-mapped file. SAGA stores a gradient for each batch: about
+/// view as it lies, so it may be a memory-mapped file; only a tensor of up to 32 MB is copied,
+/// for speed. SAGA stores a gradient for each batch: about
 /// 2K/B times the tensor's size. SVRG, SARAH and SGD store only a few copies of the factors.
 ///
 /// **Choose** it, with SVRG, for a tensor larger than memory, or for a penalty that [`Als`](crate::Als) lacks.

@@ -1,7 +1,7 @@
 //! The epochs of Midas-LL1.
 
 use estimators::{FiniteSum, GradientEstimator, Inertia};
-use ndarray::{Array1, ArrayView3, ArrayViewD, Axis, Zip, s};
+use ndarray::{Array1, ArrayView3, ArrayViewD, Axis, s};
 use rayon::prelude::*;
 use solver_core::Run;
 use tensor_core::random::Stream;
@@ -68,8 +68,10 @@ impl<'a> Epochs<'a> {
             None => Terms::from_fn(tensor.shape(), &solver.ranks, |shape| stream.uniform(shape) * START_SIZE),
         };
         let tensor: ArrayView3<f64> = tensor.into_dimensionality()?;
-        let layout =
-            Layout { shapes: [0, 1, 2].map(|mode| terms.factors[mode].dim()), owners: terms.owners() };
+        let layout = Layout {
+            shapes: [0, 1, 2].map(|mode| terms.factors[mode].dim()),
+            blocks: terms.blocks().collect(),
+        };
         memory::check_fits("the remembered changes", &[solver.inertial_steps, layout.range(2).end])?;
         let blocks = [0, 1, 2].map(|mode| {
             let sum = FibreSum::new(tensor, unit, mode, &layout, batch_size, &mut stream);
@@ -136,10 +138,16 @@ impl<'a> Epochs<'a> {
         self.point.slice_mut(s![range.clone()]).scaled_add(beta, inertia.momentum());
         let batch = self.stream.index(sum.batch_count());
         estimator.estimate(sum, batch, &self.point, next).map_err(external)?;
-        Zip::from(&mut *next)
-            .and(&*value)
-            .and(inertia.momentum())
-            .for_each(|next, value, momentum| *next = value + alpha * momentum - self.step * *next);
+        let step = self.step;
+        for ((next, value), momentum) in next
+            .as_slice_mut()
+            .unwrap_or_default()
+            .iter_mut()
+            .zip(value.as_slice().unwrap_or_default())
+            .zip(inertia.momentum().as_slice().unwrap_or_default())
+        {
+            *next = value + alpha * momentum - step * *next;
+        }
         self.solver.prox[mode].apply_to_columns(
             &mut next.view_mut().into_shape_with_order(self.layout.shapes[mode])?,
             self.step,

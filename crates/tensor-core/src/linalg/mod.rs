@@ -17,6 +17,7 @@ mod factorize;
 mod gram_kernel;
 mod product;
 mod scalar;
+mod skinny;
 mod solve;
 mod vector;
 

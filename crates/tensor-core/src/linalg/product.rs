@@ -99,7 +99,9 @@ fn check_product<T>(out: &ArrayRef2<T>, left: &ArrayRef2<T>, right: &ArrayRef2<T
 #[inline]
 fn product<T: Scalar>(mut out: ArrayViewMut2<T>, write: Write, left: ArrayView2<T>, right: ArrayView2<T>) {
     if !left.is_empty() && !right.is_empty() {
-        T::product(out, write == Write::Add, left, right);
+        if !T::skinny_product(out.view_mut(), write == Write::Add, left, right) {
+            T::product(out, write == Write::Add, left, right);
+        }
     } else if write == Write::Replace {
         out.fill(T::zero());
     }

@@ -3,7 +3,12 @@
 use ndarray::{ArrayRef, Dimension, Zip};
 use pulp::{Arch, Simd, WithSimd};
 
+use rayon::prelude::*;
+
 use crate::{Error, Result};
+
+/// Values that one task sums.
+const BLOCK: usize = 1 << 18;
 
 /// The inner product of two arrays of one shape.
 pub fn dot<D: Dimension>(left: &ArrayRef<f64, D>, right: &ArrayRef<f64, D>) -> Result<f64> {
@@ -17,6 +22,9 @@ pub fn dot<D: Dimension>(left: &ArrayRef<f64, D>, right: &ArrayRef<f64, D>) -> R
 /// The Frobenius norm.
 pub fn norm<D: Dimension>(array: &ArrayRef<f64, D>) -> f64 {
     let squares = match array.as_slice_memory_order() {
+        Some(values) if values.len() > BLOCK => {
+            values.par_chunks(BLOCK).map(|block| slice_dot(block, block)).collect::<Vec<_>>().iter().sum()
+        }
         Some(values) => slice_dot(values, values),
         None => array.fold(0.0, |sum, value| sum + value * value),
     };

@@ -161,3 +161,33 @@ fn narrow_gram_matrices_match_the_plain_product() {
         assert!(close(&linalg::gram(&matrix), &matrix.t().dot(&matrix)));
     }
 }
+
+#[test]
+fn thin_products_match_the_plain_product_in_every_layout() {
+    let mut stream = Stream::new(0, "test");
+    for _ in 0..600 {
+        let [rows, inner, columns] = [12, 120, 45].map(|limit| 1 + stream.index(limit));
+        let [mut out, left, right] =
+            [(rows, columns), (rows, inner), (inner, columns)].map(|(rows, columns)| match stream.index(3) {
+                0 => stream.gaussian((columns, rows)).reversed_axes(),
+                1 => stream.gaussian((rows, columns + 3)).slice_move(ndarray::s![..;-1, 3..]),
+                _ => stream.gaussian((rows, columns)),
+            });
+        let expected = &out + left.dot(&right);
+        linalg::add_product(&mut out, &left, &right).unwrap();
+        assert!(close(&out, &expected));
+        linalg::set_product(&mut out.view_mut().reversed_axes(), &right.t(), &left.t()).unwrap();
+        assert!(close(&out, &left.dot(&right)));
+    }
+}
+
+#[test]
+fn sequential_truncation_of_long_modes_is_as_good_as_the_exact_one() {
+    let clean = random::tucker(&[200, 180, 12], &[4, 5, 3], 0).unwrap().to_dense().unwrap();
+    for noise in [0.0, 1e-9, 1e-4, 1e-2, 1.0] {
+        let tensor = &clean + noise * Stream::new(0, "noise").gaussian(clean.raw_dim());
+        let [fast, exact] = [st_hosvd(&tensor, &[4, 5, 3]), hosvd(&tensor, &[4, 5, 3])]
+            .map(|model| metrics::relative_error(&model.unwrap().to_dense().unwrap(), &tensor).unwrap());
+        assert!(fast <= 1.0001 * exact + 1e-14, "{noise}: {fast} against {exact}");
+    }
+}

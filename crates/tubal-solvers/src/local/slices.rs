@@ -44,11 +44,13 @@ impl<'a> Workspace<'a> {
         let (mut source, mut target) = (0, 0);
         for block in self.blocks {
             let (rows, columns) = block.dim();
-            set_product(
-                &mut self.design.slice_mut(s![.., target..target + columns]),
-                &matrices.slice(s![source..source + rows, ..]).t(),
-                block,
-            )?;
+            let part = matrices.slice(s![source..source + rows, ..]);
+            // The product reads across these rows. Reading along them first brings them into cache at full speed.
+            std::hint::black_box(
+                part.as_slice()
+                    .map(|values| values.iter().step_by(8).fold(0, |seen, value| seen ^ value.to_bits())),
+            );
+            set_product(&mut self.design.slice_mut(s![.., target..target + columns]), &part.t(), block)?;
             (source, target) = (source + rows, target + columns);
         }
         self.design.column_mut(target).assign(&measurements);
