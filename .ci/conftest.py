@@ -1,0 +1,30 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture
+def shared():
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference files are not beside the checkout")
+    return folder
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs retensor in an empty folder, and returns its JSON summary, or with fails=True its message."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=False, launcher=()):
+        command = [*launcher, os.environ["RETENSOR"], *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+        assert done.returncode == int(fails), done.stderr
+        return done.stderr if fails else json.loads(done.stdout or "null")
+
+    return run
