@@ -82,11 +82,15 @@ def test_a_killed_rank_leaves_a_model_that_resumes(run):
     job = ["complete", "noise.npy", "--rank", "40", "--solver", "als"]
     # Each rank notes its own process number, and then becomes retensor.
     noted = ["sh", "-c", 'echo $$ > pid$PMI_RANK; exec "$0" "$@"', os.environ["RETENSOR"]]
-    launcher = subprocess.Popen([*mpirun(2), *noted, *job, "--save-model", "m.npz", "--save-every", "0.5"], stdout=subprocess.DEVNULL)
+    launcher = subprocess.Popen(
+        [*mpirun(2), *noted, *job, "--save-model", "m.npz", "--save-every", "0.5"], stdout=subprocess.DEVNULL
+    )
     while not Path("m.npz").exists():
         assert launcher.poll() is None
         time.sleep(0.01)
     os.kill(int(Path("pid1").read_text()), signal.SIGKILL)
     assert launcher.wait(60) != 0 and run("info", "m.npz", "--json")["stop_reason"] == "running"
-    cold, resumed = (run(*job, "--max-iters", 1, "--json", *start, launcher=mpirun(2)) for start in ([], ["--init", "m.npz"]))
+    cold, resumed = (
+        run(*job, "--max-iters", 1, "--json", *start, launcher=mpirun(2)) for start in ([], ["--init", "m.npz"])
+    )
     assert resumed["residual"] < cold["residual"]

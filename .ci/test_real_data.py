@@ -19,7 +19,9 @@ def test_completion_with_no_flags_meets_its_target(shared, run, name, hidden, ta
     summary = run("complete", shared / f"data/{name}.npy", "--hide", hidden, "--json")
     assert summary["relative_error"] <= target
     # One anomalous pixel carries most of Salinas-A's error, and few of its entries are observed.
-    assert summary["estimated_error"] == pytest.approx(summary["relative_error"], rel=0.5 if name == "salinas_a" else 0.2)
+    assert summary["estimated_error"] == pytest.approx(
+        summary["relative_error"], rel=0.5 if name == "salinas_a" else 0.2
+    )
 
 
 def test_tables_and_matlab_files_just_work(shared, run):
@@ -50,8 +52,13 @@ def test_a_coordinate_list_of_a_64_gb_tensor_completes_in_under_1_gb(run):
             file.writelines(map("{} {} {} {}\n".format, *(column.tolist() for column in entries(count))))
     assert "dense output needs" in run("complete", "large.tns", "-o", "dense.npy", fails=True)
     # The peak is read through a shell, since a child of this large process would start out counting its pages.
-    script = '"$0" complete large.tns --rank 5,5,5 --save-model m.npz -q & while grep VmHWM /proc/$!/status; do sleep 0.02; done; wait $!'
-    peaks = subprocess.run(["sh", "-c", script, os.environ["RETENSOR"]], capture_output=True, text=True, check=True).stdout
+    script = '"$0" complete large.tns --rank 5,5,5 --save-model m.npz -q &'
+    script += " while grep VmHWM /proc/$!/status; do sleep 0.02; done; wait $!"
+    peaks = subprocess.run(
+        ["sh", "-c", script, os.environ["RETENSOR"]], capture_output=True, text=True, check=True
+    ).stdout
     assert int(peaks.split()[-2]) < 1e6
     truth = np.loadtxt("truth.tns")
-    assert np.linalg.norm(retensor.load("m.npz").predict(truth[:, :3].astype(int) - 1) - truth[:, 3]) < 1e-6 * np.linalg.norm(truth[:, 3])
+    assert np.linalg.norm(
+        retensor.load("m.npz").predict(truth[:, :3].astype(int) - 1) - truth[:, 3]
+    ) < 1e-6 * np.linalg.norm(truth[:, 3])

@@ -17,7 +17,9 @@ def midas(task: Task) -> Result:
     def progress() -> Iterator[tuple[int, Estimate]]:
         random, peak = np.random.default_rng(0), np.abs(tensor).max()
         fibres = [np.moveaxis(tensor, mode, -1).reshape(-1, tensor.shape[mode]) / peak for mode in range(3)]
-        factors = [0.1 * random.random((size, terms * (rank if mode < 2 else 1))) for mode, size in enumerate(tensor.shape)]
+        factors = [
+            0.1 * random.random((size, terms * (rank if mode < 2 else 1))) for mode, size in enumerate(tensor.shape)
+        ]
         batches = [np.array_split(random.permutation(len(rows)), -(-len(rows) // batch)) for rows in fibres]
 
         def gradient(mode: int, factor: Array, index: int) -> Array:
@@ -31,9 +33,14 @@ def midas(task: Task) -> Result:
             return np.asarray((design @ factor.T - fibres[mode][rows]).T @ (design / len(rows)))
 
         def estimate() -> Array:
-            return np.asarray(peak * np.einsum("il,jl,kl->ijk", factors[0], factors[1], factors[2].repeat(rank, axis=1), optimize=True))
+            return np.asarray(
+                peak
+                * np.einsum("il,jl,kl->ijk", factors[0], factors[1], factors[2].repeat(rank, axis=1), optimize=True)
+            )
 
-        tables = [np.stack([gradient(mode, factors[mode], index) for index in range(len(batches[mode]))]) for mode in range(3)]
+        tables = [
+            np.stack([gradient(mode, factors[mode], index) for index in range(len(batches[mode]))]) for mode in range(3)
+        ]
         means = [table.mean(axis=0) for table in tables]
         changes = [np.zeros((3, *factor.shape)) for factor in factors]
         momenta, updates = [np.zeros_like(factor) for factor in factors], [0, 0, 0]
@@ -56,12 +63,16 @@ def midas(task: Task) -> Result:
 
 
 def _expand(core: Array, factors: list[Array]) -> Array:
-    return np.asarray(factors[1] @ (factors[0] @ core.reshape(len(core), -1)).reshape(-1, *core.shape[1:]) @ factors[2].T)
+    return np.asarray(
+        factors[1] @ (factors[0] @ core.reshape(len(core), -1)).reshape(-1, *core.shape[1:]) @ factors[2].T
+    )
 
 
 def _shrink(tensors: Array, factors: list[Array]) -> Array:
     """Contracts each of a stack of tensors with the factors."""
-    shrunk = (factors[0].T @ tensors.reshape(len(tensors), len(factors[0]), -1)).reshape(len(tensors), -1, *tensors.shape[2:])
+    shrunk = (factors[0].T @ tensors.reshape(len(tensors), len(factors[0]), -1)).reshape(
+        len(tensors), -1, *tensors.shape[2:]
+    )
     return np.asarray(factors[1].T @ shrunk @ factors[2])
 
 
@@ -73,7 +84,10 @@ def stotam(task: Task) -> Result:
     def progress() -> Iterator[tuple[int, Estimate]]:
         random, proxy = np.random.default_rng(0), np.tensordot(measurements, operator, 1)
         unfoldings = [np.moveaxis(proxy, mode, 0).reshape(size, -1) for mode, size in enumerate(shape)]
-        factors = [np.linalg.svd(matrix, full_matrices=False)[0][:, :rank] for matrix, rank in zip(unfoldings, task.ranks, strict=True)]
+        factors = [
+            np.linalg.svd(matrix, full_matrices=False)[0][:, :rank]
+            for matrix, rank in zip(unfoldings, task.ranks, strict=True)
+        ]
         for epoch in itertools.count(1):
             for first in random.integers(len(operator) // batch, size=len(operator) // batch) * batch:
                 rows, values = operator[first : first + batch], measurements[first : first + batch]
@@ -90,7 +104,7 @@ def stotam(task: Task) -> Result:
                 for mode, gradient in enumerate(gradients):
                     q, r = np.linalg.qr(factors[mode] - step / batch * gradient)
                     factors[mode] = q * np.sign(np.diag(r))
-            yield epoch, functools.partial(_expand, core, factors)
+            yield epoch, functools.partial(_expand, np.asarray(core, float), factors)
 
     return task.until_target(progress())
 
@@ -100,11 +114,15 @@ def alt_scale_pgd_min(task: Task) -> Result:
     operator, measurements = task.load("operator"), task.load("measurements")
     slices, count, rows, tube = operator.shape
     rank, iterations = task.ranks[0], 20
-    spectrum = np.ascontiguousarray(np.fft.rfft(operator, axis=3).transpose(3, 0, 1, 2)).reshape(-1, slices * count, rows)
+    spectrum = np.ascontiguousarray(np.fft.rfft(operator, axis=3).transpose(3, 0, 1, 2)).reshape(
+        -1, slices * count, rows
+    )
     flat = operator.reshape(slices, count, -1)
 
     def back_project(values: Array) -> Array:
-        return np.asarray(np.fft.rfft((values[:, None, :] @ flat).reshape(slices, rows, tube), axis=2).transpose(2, 1, 0))
+        return np.asarray(
+            np.fft.rfft((values[:, None, :] @ flat).reshape(slices, rows, tube), axis=2).transpose(2, 1, 0)
+        )
 
     kept = np.where(measurements**2 <= 9 * np.mean(measurements**2), measurements, 0)
     basis = np.linalg.svd(back_project(kept), full_matrices=False)[0][:, :, :rank]

@@ -55,8 +55,13 @@ def tensorly_best_setting(task: Task) -> Result:
     missing = np.isnan(data)
     # Starting from each band's mean serves TensorLy far better than starting from zeros.
     filled, mask = np.where(missing, np.nanmean(data, axis=(0, 1)), data), np.asarray(~missing, dtype=float)
-    tucker_ranks = [[min(side, size) for side, size in zip((rank, rank, last), data.shape, strict=True)] for rank, last in ((12, 6), (24, 8), (40, 8))]
-    settings = [(tucker, tensorly.tucker_to_tensor, ranks) for ranks in tucker_ranks]
+    tucker_ranks = [
+        [min(side, size) for side, size in zip((rank, rank, last), data.shape, strict=True)]
+        for rank, last in ((12, 6), (24, 8), (40, 8))
+    ]
+    settings: list[tuple[Any, Any, int | list[int]]] = [
+        (tucker, tensorly.tucker_to_tensor, ranks) for ranks in tucker_ranks
+    ]
     settings += [(parafac, tensorly.cp_to_tensor, rank) for rank in (15, 30, 60)]
     results = []
     for decompose, to_tensor, rank in settings:
@@ -91,7 +96,9 @@ def tensorlab_cpd(task: Task) -> Result:
 
     def decompose(data: Array) -> Any:
         options = pytensorlab.CPDNlsOptions(max_iter=200 if data.shape[0] > CORNER else 2, display=0)
-        return pytensorlab.cpd(pytensorlab.IncompleteTensor.from_dense(data), task.ranks[0], optimization_options=options)[0]
+        return pytensorlab.cpd(
+            pytensorlab.IncompleteTensor.from_dense(data), task.ranks[0], optimization_options=options
+        )[0]
 
     return _once(task.load("input"), decompose, np.array)
 

@@ -16,7 +16,9 @@ use super::{report_of, worker};
 pub const PREFIX: &str = "scaling ";
 
 /// A name, the ranks, and the side and the entries of the workload and of one with ten times the entries.
-const CASES: [(&str, &[usize], [(usize, usize); 2]); 4] = [
+type Case = (&'static str, &'static [usize], [(usize, usize); 2]);
+
+const CASES: [Case; 4] = [
     ("tucker-30", &[15, 18, 20], [(200, 2_400_000), (431, 24_000_000)]),
     ("tucker-2", &[10; 3], [(200, 160_000), (431, 1_600_000)]),
     ("cp-30", &[25], [(200, 2_400_000), (431, 24_000_000)]),

@@ -103,14 +103,11 @@ pub fn video(lab: &mut Lab) -> Result<()> {
     Ok(())
 }
 
+/// A number of measurements, the methods' traces, and the quality of their frames.
+type AtCount = (usize, Vec<Trace>, Vec<Array2<f64>>);
+
 /// Runs the three methods at three numbers of measurements, from 1.5 times the unknowns up.
-/// Returns, for each number, the methods' traces and the quality of their frames.
-fn at_three_counts(
-    lab: &mut Lab,
-    name: &str,
-    truth: &ArrayD<f64>,
-    rank: usize,
-) -> Result<Vec<(usize, Vec<Trace>, Vec<Array2<f64>>)>> {
+fn at_three_counts(lab: &mut Lab, name: &str, truth: &ArrayD<f64>, rank: usize) -> Result<Vec<AtCount>> {
     let iterations = lab.setting("the iterations of the three methods", [30, 100, 100], [100, 2000, 2000]);
     let unknowns = TubalRank::new(rank).degrees_of_freedom(truth.shape()) as f64 / truth.shape()[1] as f64;
     let at = |ratio: f64| {

@@ -142,7 +142,8 @@ fn variants(
     let mean = |chosen: [usize; 3]| {
         results.iter().flat_map(|runs| chosen.map(|variant| runs[variant].psnr())).sum::<f64>() / 9.0
     };
-    let count = |holds: &dyn Fn(&dyn Fn(usize) -> f64, usize) -> bool| {
+    type Claim<'a> = &'a dyn Fn(&dyn Fn(usize) -> f64, usize) -> bool;
+    let count = |holds: Claim| {
         results
             .iter()
             .flat_map(|runs| {

@@ -18,7 +18,7 @@ def real(values: ArrayLike, name: str, axes: int | None = None) -> Array:
         raise TypeError(f"{name} is {kind}, but it must hold real numbers")
     if axes is not None and array.ndim != axes:
         raise ValueError(f"{name} has shape {list(array.shape)}, but it needs {axes} axes")
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
         array = np.where(np.ma.getmaskarray(values), np.nan, array)
     return np.require(array, np.float64, "A")
 

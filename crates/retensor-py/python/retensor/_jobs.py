@@ -89,7 +89,9 @@ def recover(
     if local:
         return _score(run(lambda settings: _native.recover_local(values, matrices, settings), options), truth)
     if matrices.ndim < 2 or (matrices.ndim == 2 and shape is None):
-        raise ValueError(f"the operator has shape {list(matrices.shape)}; it must be (m, n1, …, nd), or (m, N) with shape=")
+        raise ValueError(
+            f"the operator has shape {list(matrices.shape)}; it must be (m, n1, …, nd), or (m, N) with shape="
+        )
     span = sizes(matrices.shape[1:] if shape is None else shape, "the shape")
     matrix = matrices.reshape(len(matrices), math.prod(matrices.shape[1:]))
     return _score(run(lambda settings: _native.recover(values, matrix, span, settings), options), truth)

@@ -83,7 +83,9 @@ def to_handle(model: Any) -> _native.Model:
     if isinstance(model, Average):
         return _native.Model.average([(weight, to_handle(member)) for weight, member in zip(*model, strict=True)])
     if isinstance(model, LL1):
-        return _native.Model("ll1", [real(array, "a factor") for array in model.factors], sizes(model.term_ranks, "term_ranks"))
+        return _native.Model(
+            "ll1", [real(array, "a factor") for array in model.factors], sizes(model.term_ranks, "term_ranks")
+        )
     if isinstance(model, Tubal):
         return _native.Model("tubal", [real(array, "a factor") for array in model], [])
     try:

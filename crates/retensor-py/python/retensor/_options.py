@@ -66,8 +66,15 @@ class _ProgressLine:
         self.shown_at, self.ticks = time.monotonic(), self.ticks + 1
         # A search's length is not known, so the bar sweeps rather than fills.
         bar = (" " * abs(self.ticks % 16 - 8) + "===").ljust(11)
-        error = f"residual {update.residual:.2e}" if update.best_error is None else f"best error {update.best_error:.3e}"
-        print(f"\r[{bar}] {update.seconds:5.1f} s, {error}, {update.stage}"[:80].ljust(80), end="", file=sys.stderr, flush=True)
+        error = (
+            f"residual {update.residual:.2e}" if update.best_error is None else f"best error {update.best_error:.3e}"
+        )
+        print(
+            f"\r[{bar}] {update.seconds:5.1f} s, {error}, {update.stage}"[:80].ljust(80),
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
 
     def close(self) -> None:
         if self.ticks:
@@ -91,7 +98,9 @@ def _start(init: Any) -> tuple[object, str] | None:
 def run(job: Callable[[object], dict[str, Any]], options: Options) -> Result:
     """Calls a job of the compiled module with the settings that it takes, and warns as its report says."""
     if unknown := options.keys() - Options.__annotations__.keys():
-        raise TypeError(f"unknown keyword argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
+        raise TypeError(
+            f"unknown keyword argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}"
+        )
     callback, line = options.get("callback"), _ProgressLine()
 
     def observe(*fields: Any) -> bool:
@@ -118,7 +127,8 @@ def run(job: Callable[[object], dict[str, Any]], options: Options) -> Result:
         report = job(settings)
     finally:
         line.close()
-    result = Result(report.pop("handle"), **report | {"history": [Record(*record) for record in report["history"]]})
+    report["history"] = [Record(*record) for record in report["history"]]
+    result = Result(report.pop("handle"), **report)
     for message in result.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
     if result.stop_reason in ("iteration_limit", "time_limit"):

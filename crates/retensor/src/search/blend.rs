@@ -11,13 +11,11 @@ const SHARES: usize = 12;
 /// An average must gain this share of the error to be worth its size.
 const MARGIN: f64 = 0.01;
 
+type Members<'t> = Vec<(f64, &'t Trial)>;
+
 impl Search<'_, '_> {
     /// The members of the best average with their weights, heaviest first, and its error; if it beats `to_beat`.
-    pub(super) fn blend<'t>(
-        &self,
-        pool: &'t [Trial],
-        to_beat: f64,
-    ) -> Result<Option<(Vec<(f64, &'t Trial)>, f64)>> {
+    pub(super) fn blend<'t>(&self, pool: &'t [Trial], to_beat: f64) -> Result<Option<(Members<'t>, f64)>> {
         let mut products =
             Array2::from_shape_fn((pool.len(), pool.len()), |(a, b)| pool[a].errors.dot(&pool[b].errors));
         self.whole.peers().sum(products.as_slice_mut().unwrap_or_default())?;

@@ -93,7 +93,8 @@ fn field(shape: [usize; 3]) -> ArrayD<f64> {
 fn the_estimate_follows_the_pattern_of_the_gaps() {
     let truth = field([14, 16, 48]);
     let draws = Stream::new(0, "gaps").uniform(truth.raw_dim());
-    let patterns: [(&str, &dyn Fn(&[usize]) -> [usize; 3]); 3] = [
+    type GapOf<'a> = &'a dyn Fn(&[usize]) -> [usize; 3];
+    let patterns: [(&str, GapOf); 3] = [
         ("lone", &|at| [at[0], at[1], at[2]]),
         ("runs", &|at| [at[0], at[1], at[2] / 16]),
         ("fibres", &|at| [at[0], at[1], 0]),

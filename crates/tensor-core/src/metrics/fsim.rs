@@ -42,7 +42,7 @@ fn shrink(image: &ArrayRef2<f64>) -> Array2<f64> {
 /// By the Scharr operator, with zeros outside the image.
 fn gradient_magnitude(image: &Array2<f64>) -> Array2<f64> {
     let mut padded = Array2::zeros((image.nrows() + 2, image.ncols() + 2));
-    padded.slice_mut(s![1..-1, 1..-1]).assign(image);
+    padded.slice_mut(s![1..=image.nrows(), 1..=image.ncols()]).assign(image);
     let slope = |patch: ndarray::ArrayView2<f64>| {
         (&patch.row(2) - &patch.row(0)).dot(&ndarray::aview1(&[3.0, 10.0, 3.0])) / 16.0
     };

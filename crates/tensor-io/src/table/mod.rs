@@ -45,7 +45,7 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
         sheet.columns.iter().filter(|column| !is_key(column) && !is_filled_mark(column)).collect();
     let value = match &options.value {
         Some(name) => sheet.column(name)?,
-        None => unclaimed.last().copied().ok_or_else(|| fault!("no column is left for the values"))?,
+        None => find_values(&mut unclaimed, &mut notes)?,
     };
     unclaimed.retain(|column| !std::ptr::eq(*column, value));
     let key_columns = if options.keys.is_empty() {
@@ -90,6 +90,38 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
         decimal_comma: decimal == Decimal::Comma,
     };
     Ok(Dataset::new(Values::Sparse(sparse), Metadata { table: Some(table), notes, ..Metadata::default() }))
+}
+
+/// The last column, or if that is text, the only one with fractions. Text after keys and values is remarks.
+fn find_values<'a>(columns: &mut Vec<&'a Column>, notes: &mut Vec<String>) -> Parsed<&'a Column> {
+    let last = *columns.last().ok_or_else(|| fault!("no column is left for the values"))?;
+    let is_text = |column: &Column| !column.distinct.iter().any(|cell| numbers::is_number(cell));
+    if !is_text(last) || last.distinct.iter().all(|cell| is_missing(cell)) {
+        return Ok(last);
+    }
+    let is_fraction =
+        |cell: &String| cell.replace(',', ".").parse::<f64>().is_ok_and(|x| x.fract().abs() > 0.0);
+    let found: Vec<usize> =
+        (0..columns.len()).filter(|&at| columns[at].distinct.iter().any(is_fraction)).collect();
+    let [at] = found[..] else {
+        return Err(fault!(
+            "the last column, {}, holds no numbers; name the column of values with --value",
+            quoted(&last.name)
+        ));
+    };
+    let value = columns[at];
+    if numbers::is_number(&value.name) {
+        return Err(fault!(
+            "its last column holds no numbers; add a header, and name the column of values with --value"
+        ));
+    }
+    let mut note = format!("the values were taken from the column {}", quoted(&value.name));
+    if at > 1 && columns[at + 1..].iter().all(|column| is_text(column)) {
+        columns.truncate(at + 1);
+        note += ", and the text after it was left out";
+    }
+    notes.push(note + "; --value and --keys overrule that");
+    Ok(value)
 }
 
 fn is_filled_mark(column: &Column) -> bool {

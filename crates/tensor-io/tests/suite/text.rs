@@ -38,6 +38,12 @@ fn a_table_reads_the_same_however_it_was_saved() {
         PLAIN.replace("2024-01-13", "1/13/24").replace("2023-12-02", "12/2/23"),
         PLAIN.replace("2024-01-13", "\"Jan 13, 2024\"").replace("2023-12-02", "2-Dec-23"),
         PLAIN.replace("2024-01-13", "2024-01-01T00:30:00Z").replace("2023-12-02", "2024-01-01 01:00+02:00"),
+        PLAIN.replace('\n', ",remark\n"),
+        PLAIN
+            .lines()
+            .filter_map(|line| line.rsplit_once(','))
+            .map(|(keys, level)| format!("{level},{keys}\n"))
+            .collect(),
         PLAIN.lines().skip(1).collect::<Vec<_>>().join("\n"),
         PLAIN.lines().zip(["", "0", "1", "2"]).map(|(line, index)| format!("{index},{line}\n")).collect(),
     ];
@@ -71,6 +77,7 @@ fn what_is_ambiguous_or_wrong_is_named_with_its_line() {
     let folder = Folder::new();
     for (text, cause) in [
         ("a,day,v\nx,01/02/2024,1\nx,02/01/2024,2\n", "--date-order"),
+        ("count,hour,site\n1,2,x\n", "the last column, `site`, holds no numbers"),
         ("a;b;v\nx;y;1,234\nx;z;2,345\n", "--decimal"),
         ("a,b,v\nx,y,1\n\nx,z,12 kg\n", "line 4: `12 kg`"),
         ("a,b,v\nx,y,1\nx,z,inf\n", "line 3: `inf`"),
