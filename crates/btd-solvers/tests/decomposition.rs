@@ -97,24 +97,28 @@ fn observed_entries_give_the_planted_terms() {
             "{shape:?}"
         );
     }
-    let truth = positive_ll1([20, 22, 15], &[3, 2], 0);
     for non_negative in [false, true] {
-        let found =
-            exact(Als::ll1(&[3, 2]).non_negative(non_negative), &sampled(&truth.to_dense().unwrap(), 0.4));
-        assert!(
+        let recovers = |&seed: &u64| {
+            let truth = positive_ll1([20, 22, 15], &[3, 2], seed);
+            let found = exact(
+                Als::ll1(&[3, 2]).non_negative(non_negative),
+                &sampled(&truth.to_dense().unwrap(), 0.4),
+            );
+            assert!(!non_negative || found.factors().iter().flatten().all(|&value| value >= 0.0));
             same_terms(&found, &truth)
-                && (!non_negative || found.factors().iter().flatten().all(|&value| value >= 0.0))
-        );
+        };
+        assert!((0..20).filter(recovers).count() >= 18);
     }
 }
 
+/// One run can miss a term. `retensor::complete` adds a restart for that.
 #[test]
-fn weak_terms_are_found_under_a_large_offset() {
-    let truth = random::cp(&[20; 3], 3, 0).unwrap().to_dense().unwrap() + 1e4;
-    assert!(
-        relative_error(&exact(Als::cp(4), &sampled(&truth, 0.3)).to_dense().unwrap(), &truth).unwrap()
-            < 1e-10
-    );
+fn most_runs_find_weak_terms_under_a_large_offset() {
+    let recovers = |&seed: &u64| {
+        let truth = random::cp(&[20; 3], 3, seed).unwrap().to_dense().unwrap() + 1e4;
+        relative_error(&exact(Als::cp(4), &sampled(&truth, 0.3)).to_dense().unwrap(), &truth).unwrap() < 1e-10
+    };
+    assert!((0..20).filter(recovers).count() >= 12);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Conjugate gradients on the two factors of a tubal model.
 
-use ndarray::{Array3, Axis, concatenate};
+use ndarray::{Array2, Array3, Axis, concatenate};
 use sensing::{Operator, Problem};
 use solver_core::{Run, Solver};
 use tensor_core::linalg::{dot, norm};
@@ -14,6 +14,11 @@ use crate::subspace::{adopt, damped_inverse};
 const NOISE_SHARE: f64 = 0.4;
 const POWER_ITERATIONS: usize = 3;
 const MAX_HALVINGS: usize = 10;
+/// The residual falls by this factor between two searches for components that no measurement sees.
+const PRUNING_INTERVAL: f64 = 0.03;
+/// The measurements see less than this share of a spike's energy, and all of a real component's.
+const HIDDEN_SHARE: f64 = 0.7;
+const MAX_REFIT_STEPS: usize = 40;
 
 /// Fits `X = U ∗ V` to any measurements. On sampled entries it never forms the dense tensor.
 ///
@@ -88,20 +93,13 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for TubalRcg {
         // A* of unit-norm noise has Fourier slices with entries of variance gain · n₃ / m.
         let noise_norm = (gain * shape[2] as f64 / problem.measurement_count() as f64).sqrt()
             * ((shape[0] as f64).sqrt() + (shape[1] as f64).sqrt());
-        // What the spectral start has below its own noise must earn its place, or it would stay to fit the gaps.
-        let doubtful = if self.start.is_none() { 0.7 * problem.norm() * noise_norm / gain } else { 0.0 };
-        let values = values.mapv(|value| if value < doubtful { 0.01 * value } else { value });
-        // Both factors get the root of the singular values. A zero one could never grow.
+        // A zero singular value could never grow.
         let floor = if start.rank() < self.rank {
             1e-4 * values.fold(0.0_f64, |largest, &value| largest.max(value))
         } else {
             0.0
         };
-        let roots = values.mapv(|value| value.max(floor).sqrt());
-        let point = Pair([
-            left.scale_columns(&roots)?.to_tensor()?,
-            right.scale_columns(&roots)?.transpose().to_tensor()?,
-        ]);
+        let point = Pair::balanced(&left, &values.mapv(|value| value.max(floor)), &right)?;
         let mut run = Descent {
             solver: self,
             problem,
@@ -110,6 +108,7 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for TubalRcg {
             ridge: f64::INFINITY,
             current: Iterate::at(problem, point)?,
             last: None,
+            next_pruning: PRUNING_INTERVAL * PRUNING_INTERVAL,
         };
         run.update_ridge();
         Ok(Box::new(run))
@@ -121,6 +120,15 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for TubalRcg {
 struct Pair([Array3<f64>; 2]);
 
 impl Pair {
+    /// Both factors get the root of the singular values.
+    fn balanced(left: &FourierSlices, values: &Array2<f64>, right: &FourierSlices) -> Result<Self> {
+        let roots = values.sqrt();
+        Ok(Self([
+            left.clone().scale_columns(&roots)?.to_tensor()?,
+            right.clone().scale_columns(&roots)?.transpose().to_tensor()?,
+        ]))
+    }
+
     fn dot(&self, other: &Self) -> Result<f64> {
         Ok(dot(&self.0[0], &other.0[0])? + dot(&self.0[1], &other.0[1])?)
     }
@@ -170,6 +178,8 @@ struct Descent<'a, O: ?Sized> {
     ridge: f64,
     current: Iterate,
     last: Option<LastStep>,
+    /// The residual at which `prune` is due.
+    next_pruning: f64,
 }
 
 impl<O: Operator + ?Sized> Descent<'_, O> {
@@ -180,6 +190,60 @@ impl<O: Operator + ?Sized> Descent<'_, O> {
             .ridge
             .map_or(NOISE_SHARE * self.current.squared_residual.sqrt(), |ridge| ridge * self.problem.norm());
         self.ridge = self.ridge.min(noise * self.noise_norm);
+    }
+
+    /// Fourier slices with rank to spare can hide a spike in the gaps, which the falling ridge is too
+    /// slow to remove. Weak components that the measurements barely see are dropped, if the rest fits as well.
+    fn prune(&mut self) -> Result<()> {
+        let (shape, squared_residual) = (self.problem.shape(), self.current.squared_residual);
+        let (left, values, right) = adopt(&self.model()?, shape, self.solver.rank, self.solver.seed)?;
+        let visible = 10.0 * (squared_residual * shape[2] as f64 / self.gain).sqrt();
+        let largest = values.fold(0.0_f64, |largest, &value| largest.max(value));
+        let mut tried = values.clone();
+        for weak in [1e-1, 3e-2, 1e-2, 1e-3, 1e-4].map(|share| visible..share * largest) {
+            let kept = values.mapv(|value| if weak.contains(&value) { 1e-3 * visible } else { value });
+            if kept == tried || kept == values {
+                continue;
+            }
+            let pruned = Iterate::at(self.problem, Pair::balanced(&left, &kept, &right)?)?;
+            let dropped = left.clone().scale_columns(&(&values - &kept))?.to_tensor()?;
+            tried = kept;
+            if pruned.squared_residual < HIDDEN_SHARE * self.gain * norm(&dropped).powi(2) {
+                let mut trial = Descent { current: pruned, ridge: f64::INFINITY, last: None, ..*self };
+                trial.update_ridge();
+                for _ in 0..MAX_REFIT_STEPS {
+                    if trial.current.squared_residual <= squared_residual {
+                        *self = trial;
+                        return Ok(());
+                    }
+                    trial.descend()?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn descend(&mut self) -> Result<()> {
+        let gradient = self.current.data_gradient.plus(self.ridge, &self.current.point);
+        let mut direction = self.precondition(&gradient)?;
+        let slope = gradient.dot(&direction)?;
+        if let Some(last) = self.last.take() {
+            let weight = (slope - last.gradient.dot(&direction)?) / last.slope;
+            if weight > 0.0 && slope + weight * gradient.dot(&last.direction)? > 0.0 {
+                direction = direction.plus(weight, &last.direction);
+            }
+        }
+        let mut step = gradient.dot(&direction)? / self.curvature(&direction)?;
+        for _ in 0..if step.is_finite() { MAX_HALVINGS } else { 0 } {
+            let next = Iterate::at(self.problem, self.current.point.plus(-step, &direction))?;
+            if next.cost(self.ridge) <= self.current.cost(self.ridge) {
+                (self.current, self.last) = (next, Some(LastStep { direction, gradient, slope }));
+                break;
+            }
+            step /= 2.0;
+        }
+        self.update_ridge();
+        Ok(())
     }
 
     fn precondition(&self, gradient: &Pair) -> Result<Pair> {
@@ -213,26 +277,11 @@ impl<O: Operator + ?Sized> Run for Descent<'_, O> {
     type Model = Tubal;
 
     fn step(&mut self) -> Result<()> {
-        let gradient = self.current.data_gradient.plus(self.ridge, &self.current.point);
-        let mut direction = self.precondition(&gradient)?;
-        let slope = gradient.dot(&direction)?;
-        if let Some(last) = self.last.take() {
-            let weight = (slope - last.gradient.dot(&direction)?) / last.slope;
-            if weight > 0.0 && slope + weight * gradient.dot(&last.direction)? > 0.0 {
-                direction = direction.plus(weight, &last.direction);
-            }
+        if self.residual() < self.next_pruning {
+            self.prune()?;
+            self.next_pruning = PRUNING_INTERVAL * self.residual();
         }
-        let mut step = gradient.dot(&direction)? / self.curvature(&direction)?;
-        for _ in 0..if step.is_finite() { MAX_HALVINGS } else { 0 } {
-            let next = Iterate::at(self.problem, self.current.point.plus(-step, &direction))?;
-            if next.cost(self.ridge) <= self.current.cost(self.ridge) {
-                (self.current, self.last) = (next, Some(LastStep { direction, gradient, slope }));
-                break;
-            }
-            step /= 2.0;
-        }
-        self.update_ridge();
-        Ok(())
+        self.descend()
     }
 
     fn residual(&self) -> f64 {

@@ -3,17 +3,17 @@
 mod rows;
 mod slices;
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayD};
 use rayon::prelude::*;
 use sensing::{Entries, Operator, Problem};
-use tensor_core::linalg::{matmul, norm};
+use tensor_core::linalg::{matmul, norm, qr};
 use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Result};
+use tensor_core::{AllReduce, Cp, Factored, Result};
 
 use self::rows::Penalty;
 use self::slices::{Design, Slices};
 use crate::als::Settings;
-use crate::als::accelerated::{Fit, Sweep};
+use crate::als::accelerated::{Accelerated, Fit, Sweep};
 use crate::dense::{DenseSweep, make_non_negative};
 use crate::terms::{Terms, column_energies, unit_of};
 use crate::update::Update;
@@ -27,6 +27,8 @@ const MAX_CORE: usize = 1 << 17;
 /// A term that shrinks below this share of the surviving size is held there, so that its direction can go on improving.
 const DORMANT: f64 = 1e-12;
 
+/// Sweeps of the CP fit that starts an LL1 one.
+const UNTIED_SWEEPS: usize = 40;
 /// By these sweeps, a crushed term has turned toward what the others leave unexplained.
 const REVIVAL_SWEEPS: [usize; 3] = [3, 7, 15];
 
@@ -92,7 +94,7 @@ impl<'a> ObservedSweep<'a> {
 
     fn predict(&self, terms: &Terms) -> Result<Array1<f64>> {
         let mut model = terms.to_cp()?;
-        tensor_core::Factored::scale(&mut model, self.unit);
+        model.scale(self.unit);
         self.problem.operator().apply_cp(&model)
     }
 
@@ -140,6 +142,21 @@ impl<'a> ObservedSweep<'a> {
         self.lift_terms(terms, 0.1 * self.noise_term(), 2.0 * self.noise_term())
     }
 
+    /// A CP fit with a term for each column, as a core and its bases. It has far fewer local minima
+    /// than LL1, and its core is clean enough for the terms to be told apart.
+    fn untied_fit(&self, columns: usize) -> Result<(ArrayD<f64>, Vec<Array2<f64>>)> {
+        let settings =
+            Settings { seed: self.settings.seed, ..Settings::new(vec![1; columns], Update::LeastSquares) };
+        let mut sweep = ObservedSweep::new(self.problem, &settings)?;
+        let start = sweep.starting_terms(None)?;
+        let mut run = Accelerated::new(sweep, start)?;
+        (0..UNTIED_SWEEPS).try_for_each(|_| run.step())?;
+        let model = run.terms.to_cp()?;
+        let (bases, small) =
+            model.factors().iter().map(|factor| qr(factor)).collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        Ok((Cp::new(model.weights() * self.unit, small)?.to_dense()?, bases))
+    }
+
     fn spectral_terms(&self) -> Result<Terms> {
         let (shape, ranks) = (self.problem.shape(), &self.settings.ranks);
         let mut sizes: Vec<usize> =
@@ -151,7 +168,14 @@ impl<'a> ObservedSweep<'a> {
         while sizes.iter().copied().fold(1, usize::saturating_mul) > MAX_CORE {
             sizes.iter_mut().max().into_iter().for_each(|largest| *largest -= 1);
         }
-        let (core, bases) = self.problem.spectral_start(&sizes, self.settings.seed)?.into_parts();
+        let columns: usize = ranks.iter().sum();
+        let untied_is_affordable =
+            shape.iter().map(|&size| size.min(columns)).fold(1, usize::saturating_mul) <= MAX_CORE;
+        let (core, bases) = if columns > ranks.len() && untied_is_affordable && self.problem.norm() > 0.0 {
+            self.untied_fit(columns)?
+        } else {
+            self.problem.spectral_start(&sizes, self.settings.seed)?.into_parts()
+        };
         // The core is noisy, so for CP a better fit to it is little better as a start. LL1 has more local minima.
         let trials = if ranks.iter().any(|&rank| rank > 1) {
             self.settings.trials
