@@ -122,6 +122,8 @@ def test_a_callback_sees_each_iteration_and_can_stop_or_fail_the_job(capsys):
 
 
 def test_ctrl_c_interrupts_a_job_that_has_released_the_lock():
+    # A process started in the background ignores the signal unless it asks for it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer can only fire while the job runs if the interpreter lock is free.
     timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
     noise = np.random.default_rng(0).normal(size=(100, 100, 100))

@@ -45,7 +45,16 @@ impl World {
     fn all_reduce(&self, values: &mut [f64]) {
         self.traffic[0].fetch_add(1, Ordering::Relaxed);
         self.traffic[1].fetch_add(size_of_val(values), Ordering::Relaxed);
-        SimpleCommunicator::world().all_reduce_into(&values.to_vec()[..], values, SystemOperation::sum());
+        let (world, own) = (SimpleCommunicator::world(), values.to_vec());
+        mpi::request::scope(|scope| {
+            let mut request =
+                world.immediate_all_reduce_into(scope, &own[..], values, SystemOperation::sum());
+            // A blocking wait spins, and starves the other ranks where they outnumber the cores.
+            while let Err(pending) = request.test() {
+                request = pending;
+                std::thread::yield_now();
+            }
+        });
     }
 
     /// Returns the job's failure if there is one. `len` is -1 for a process that has finished.

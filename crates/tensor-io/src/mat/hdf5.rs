@@ -42,6 +42,11 @@ fn describe(file: &File, name: String) -> Parsed<(Listed, Element)> {
 }
 
 pub(super) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
+    let upgraded = super::old_layouts::upgraded(&bytes);
+    read_array(bytes, wanted).or_else(|error| upgraded.map_or(Err(error), |bytes| read_array(bytes, wanted)))
+}
+
+fn read_array(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
     let (file_len, file) = (bytes.len(), File::from_bytes(bytes)?);
     let described = file.root().datasets()?.into_iter().map(|name| describe(&file, name));
     let (mut arrays, elements): (Vec<_>, Vec<_>) = described.collect::<Parsed<_>>()?;

@@ -3,6 +3,7 @@
 mod hdf5;
 mod level4;
 mod level5;
+mod old_layouts;
 
 pub(crate) use level5::write;
 
