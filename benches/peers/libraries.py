@@ -85,7 +85,7 @@ def tensorlab_lmlra(task: Task) -> Result:
 
     def decompose(data: Array) -> Any:
         start, _ = pytensorlab.mlsvd_rsi(np.nan_to_num(data) / np.mean(~np.isnan(data)), task.ranks)
-        options = pytensorlab.LMLRANlsOptions(max_iter=200 if data.shape[0] > CORNER else 2, display=0)
+        options = pytensorlab.LMLRANlsOptions(maxiter=200 if data.shape[0] > CORNER else 2, display=0)
         return pytensorlab.algorithms.lmlra_nls(pytensorlab.IncompleteTensor.from_dense(data), start, options)[0]
 
     return _once(task.load("input"), decompose, np.array)
@@ -95,7 +95,7 @@ def tensorlab_cpd(task: Task) -> Result:
     import pytensorlab
 
     def decompose(data: Array) -> Any:
-        options = pytensorlab.CPDNlsOptions(max_iter=200 if data.shape[0] > CORNER else 2, display=0)
+        options = pytensorlab.CPDNlsOptions(max_iterations=200 if data.shape[0] > CORNER else 2, display=0)
         return pytensorlab.cpd(
             pytensorlab.IncompleteTensor.from_dense(data), task.ranks[0], optimization_options=options
         )[0]
