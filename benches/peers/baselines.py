@@ -15,7 +15,7 @@ def midas(task: Task) -> Result:
     terms, rank, batch = len(task.ranks), task.ranks[0], 2 * task.ranks[0]
 
     def progress() -> Iterator[tuple[int, Estimate]]:
-        random, peak = np.random.default_rng(0), np.abs(tensor).max()
+        random, peak = np.random.default_rng(task.seed), np.abs(tensor).max()
         fibres = [np.moveaxis(tensor, mode, -1).reshape(-1, tensor.shape[mode]) / peak for mode in range(3)]
         factors = [
             0.1 * random.random((size, terms * (rank if mode < 2 else 1))) for mode, size in enumerate(tensor.shape)
@@ -82,7 +82,7 @@ def stotam(task: Task) -> Result:
     batch, step, shape = 40, 25.0, operator.shape[1:]
 
     def progress() -> Iterator[tuple[int, Estimate]]:
-        random, proxy = np.random.default_rng(0), np.tensordot(measurements, operator, 1)
+        random, proxy = np.random.default_rng(task.seed), np.tensordot(measurements, operator, 1)
         unfoldings = [np.moveaxis(proxy, mode, 0).reshape(size, -1) for mode, size in enumerate(shape)]
         factors = [
             np.linalg.svd(matrix, full_matrices=False)[0][:, :rank]

@@ -25,6 +25,7 @@ class Task:
     ranks: list[int]
     target: float
     time_limit: float
+    seed: int
 
     def load(self, name: str) -> Array:
         return np.asarray(np.load(self.folder / f"{name}.npy"), dtype=np.float64)

@@ -289,3 +289,29 @@ fn degenerate_input_gives_a_finite_answer_and_bad_input_an_error() {
     tensor[[1, 2, 3]] = f64::NAN;
     assert!(Driver::new().solve(&Midas::new(&[2]), &tensor).unwrap_err().to_string().contains("[1, 2, 3]"));
 }
+
+#[test]
+fn a_large_non_negative_cube_falls_steadily_to_its_noise_and_reports_true_residuals() {
+    let clean = positive_ll1([70, 60, 150], &[4, 3, 5], 0).to_dense().unwrap();
+    let cube = Stream::new(0, "noise").gaussian(clean.raw_dim()) * 0.01 * clean.mean().unwrap() + &clean;
+    let mut residuals = Vec::new();
+    let solver = Als::ll1(&[4, 3, 5]).non_negative(true);
+    let solution = Driver::new().max_iterations(150).solve_observed(
+        &solver,
+        &cube,
+        |progress: &solver_core::Progress<'_, Ll1>| {
+            residuals.push(relative_error(&progress.model()?.to_dense()?, &cube)?);
+            Ok(std::ops::ControlFlow::Continue(()))
+        },
+    );
+    assert!(
+        solution
+            .unwrap()
+            .history
+            .iter()
+            .zip(&residuals)
+            .all(|(record, true_one)| (record.residual - true_one).abs() < 1e-9)
+    );
+    assert!(residuals.is_sorted_by(|a, b| a + 1e-12 >= *b));
+    assert!(residuals[residuals.len() - 1] < 1.02 * relative_error(&clean, &cube).unwrap(), "{residuals:?}");
+}

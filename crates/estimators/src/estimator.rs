@@ -2,7 +2,8 @@
 
 use std::fmt::Debug;
 
-use ndarray::{Array1, Array2, ArrayRef1, Zip};
+use ndarray::{Array1, Array2, ArrayRef1};
+use pulp::Arch;
 
 use crate::error::check_length;
 use crate::{Error, FiniteSum, Result};
@@ -95,6 +96,8 @@ impl GradientEstimator for Saga {
         if self.table.dim() != shape {
             let (mut table, mut mean) = (Array2::zeros(shape), Array1::zeros(shape.1));
             for (batch, mut row) in table.rows_mut().into_iter().enumerate() {
+                // Reading a fresh page before writing it would make the system fault twice.
+                row.fill(0.0);
                 sum.add_batch_gradient(batch, point, 1.0, &mut row)?;
                 mean.scaled_add(1.0 / shape.0 as f64, &row);
             }
@@ -115,15 +118,32 @@ impl GradientEstimator for Saga {
         }
         Sgd {}.estimate(sum, batch, point, gradient)?;
         let share = 1.0 / sum.batch_count() as f64;
-        Zip::from(gradient).and(self.table.row_mut(batch)).and(&mut self.mean).for_each(
-            move |gradient, stored, mean| {
-                let change = *gradient - *stored;
-                *stored = *gradient;
-                *gradient = change + *mean;
-                *mean += share * change;
-            },
+        let (stored, mean) = (
+            self.table.row_mut(batch).into_slice().unwrap_or_default(),
+            self.mean.as_slice_mut().unwrap_or_default(),
         );
+        match gradient.as_slice_mut() {
+            Some(gradient) => Arch::new().dispatch(
+                #[inline(always)]
+                || exchange(gradient, stored, mean, share),
+            ),
+            None => exchange(gradient, stored, mean, share),
+        }
         Ok(())
+    }
+}
+
+/// Puts a batch's gradient in the table, and leaves SAGA's estimate in its place.
+#[inline(always)]
+fn exchange<'a>(
+    gradient: impl IntoIterator<Item = &'a mut f64>,
+    stored: &mut [f64],
+    mean: &mut [f64],
+    share: f64,
+) {
+    for ((gradient, stored), mean) in gradient.into_iter().zip(stored).zip(mean) {
+        let change = *gradient - *stored;
+        (*stored, *gradient, *mean) = (*gradient, change + *mean, *mean + share * change);
     }
 }
 

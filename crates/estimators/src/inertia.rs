@@ -40,18 +40,17 @@ impl Inertia {
             self.changes.row_mut(oldest).into_slice().unwrap_or_default(),
             self.momentum.as_slice_mut().unwrap_or_default(),
         );
-        replace_change(
-            changes,
-            momentum,
-            before.as_slice().unwrap_or_default(),
-            after.as_slice().unwrap_or_default(),
-            weight,
+        let (before, after) = (before.as_slice().unwrap_or_default(), after.as_slice().unwrap_or_default());
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || replace_change(changes, momentum, before, after, weight),
         );
         Ok(())
     }
 }
 
 /// Separate slices tell the compiler that none overlap, so it can use vector instructions.
+#[inline(always)]
 fn replace_change(changes: &mut [f64], momentum: &mut [f64], before: &[f64], after: &[f64], weight: f64) {
     for (((change, momentum), before), after) in changes.iter_mut().zip(momentum).zip(before).zip(after) {
         let newest = weight * (after - before);

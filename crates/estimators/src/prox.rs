@@ -27,7 +27,13 @@ macro_rules! entrywise {
             }
 
             fn apply_to_columns(&self, matrix: &mut ArrayRef2<f64>, step: f64) {
-                matrix.mapv_inplace(|value| self.shrink(value, step));
+                match matrix.as_slice_memory_order_mut() {
+                    Some(values) => pulp::Arch::new().dispatch(
+                        #[inline(always)]
+                        || values.iter_mut().for_each(|value| *value = self.shrink(*value, step)),
+                    ),
+                    None => matrix.mapv_inplace(|value| self.shrink(value, step)),
+                }
             }
         }
     )*};

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, Array3, ArrayD, ArrayRef1, ArrayRefD, ArrayView2, Axis, CowArray, Ix2, IxDyn};
+use ndarray::{
+    Array1, Array2, ArrayD, ArrayRef1, ArrayRefD, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, IxDyn,
+};
 use rayon::prelude::*;
 use tensor_core::linalg::{norm, set_product};
 use tensor_core::random::Stream;
@@ -14,6 +16,8 @@ use crate::{Misfit, Operator};
 
 /// Matrix elements that one task should read, at least.
 const TASK_ELEMENTS: usize = 1 << 18;
+/// The most columns of a Kronecker product of factors that is worth forming.
+const FEW_COLUMNS: usize = 16;
 
 /// Measurement i is the inner product of the tensor, flattened in C order, with row i of a matrix.
 ///
@@ -164,26 +168,51 @@ impl Operator for Dense<'_> {
     fn core_design(&self, factors: &[Array2<f64>]) -> Result<Array2<f64>> {
         let mut design = empty_core_design(self, factors)?;
         let (first, rest) = (&factors[0], self.matrix.ncols() / self.shape[0]);
+        // One product with the Kronecker product of a few columns beats a tiny product for each measurement.
+        let later = design.ncols() / first.ncols();
+        let kronecker = (later <= FEW_COLUMNS).then(|| {
+            factors[1..].iter().fold(Array2::ones((1, 1)), |product, factor| kronecker(&product, factor))
+        });
         let block = self.rows_per_task();
-        design.axis_chunks_iter_mut(Axis(0), block).into_par_iter().enumerate().try_for_each(
-            |(index, mut out)| -> Result<()> {
-                // The rows may lie apart, so the first mode is contracted row by row. That is most of the work.
-                let mut shrunk = Array3::zeros((out.nrows(), first.ncols(), rest));
-                for (measurement, mut target) in (index * block..).zip(shrunk.outer_iter_mut()) {
-                    set_product(
-                        &mut target,
-                        &first.t(),
-                        &ArrayView2::from_shape((first.nrows(), rest), self.row(measurement))?,
-                    )?;
-                }
-                let shrunk = shrunk
-                    .into_shape_with_order([&[out.nrows(), first.ncols()], &self.shape[1..]].concat())?;
-                let cores = multi_mode_dot(&shrunk, (2..).zip(factors[1..].iter().map(|factor| factor.t())))?;
-                let flat = cores.into_shape_with_order(out.dim())?;
-                out.assign(&flat);
-                Ok(())
-            },
-        )?;
+        let fill = |(index, mut out): (usize, ArrayViewMut2<f64>)| -> Result<()> {
+            // The rows may lie apart, so the first mode is contracted row by row. That is most of the work.
+            let (count, mut shrunk) = (out.nrows(), Array2::zeros((out.nrows() * first.ncols(), rest)));
+            for (measurement, mut target) in
+                (index * block..).zip(shrunk.axis_chunks_iter_mut(Axis(0), first.ncols()))
+            {
+                memory::prefetch(self.row((measurement + 1).min(self.rows.len() - 1)));
+                set_product(
+                    &mut target,
+                    &first.t(),
+                    &ArrayView2::from_shape((first.nrows(), rest), self.row(measurement))?,
+                )?;
+            }
+            if let Some(kronecker) = &kronecker {
+                return set_product(
+                    &mut out.into_shape_with_order((shrunk.nrows(), later))?,
+                    &shrunk,
+                    kronecker,
+                );
+            }
+            let shrunk =
+                shrunk.into_shape_with_order([&[count, first.ncols()], &self.shape[1..]].concat())?;
+            let cores = multi_mode_dot(&shrunk, (2..).zip(factors[1..].iter().map(|factor| factor.t())))?;
+            out.assign(&cores.into_shape_with_order((count, later * first.ncols()))?);
+            Ok(())
+        };
+        design.axis_chunks_iter_mut(Axis(0), block).into_par_iter().enumerate().try_for_each(fill)?;
         Ok(design)
     }
+}
+
+fn kronecker(slow: &Array2<f64>, fast: &Array2<f64>) -> Array2<f64> {
+    let mut values = Vec::with_capacity(slow.len() * fast.len());
+    let fast_values = fast.as_standard_layout();
+    for outer in slow.as_slice().unwrap_or_default().chunks_exact(slow.ncols()) {
+        for inner in fast_values.as_slice().unwrap_or_default().chunks_exact(fast.ncols()) {
+            outer.iter().for_each(|a| values.extend(inner.iter().map(|b| a * b)));
+        }
+    }
+    Array2::from_shape_vec((slow.nrows() * fast.nrows(), slow.ncols() * fast.ncols()), values)
+        .unwrap_or_default()
 }

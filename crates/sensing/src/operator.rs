@@ -84,6 +84,11 @@ pub trait Operator: Send + Sync {
         Ok(norm(&self.apply_tucker(model)?).powi(2))
     }
 
+    /// The model's [`Tucker::pull_back`] of `A* y`.
+    fn adjoint_tucker(&self, model: &Tucker, measurements: &ArrayRef1<f64>) -> Result<Tucker> {
+        model.pull_back(&self.adjoint(measurements)?)
+    }
+
     /// The misfit of a Tucker model.
     fn misfit_tucker(&self, model: &Tucker, measurements: &ArrayRef1<f64>) -> Result<Misfit<Tucker>> {
         let dense = self.misfit(&model.to_dense()?, measurements)?;

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayRef1, ArrayRefD, Axis, Dimension};
-use tensor_core::linalg::{dot, norm};
+use tensor_core::linalg::{dot, norm, squared_distance};
 use tensor_core::random::Stream;
 use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tubal, Tucker};
 
@@ -152,11 +152,7 @@ impl<O: Operator + ?Sized> Problem<O> {
     /// `‖predicted − y‖²`, where `predicted` has this process's measurements.
     pub fn squared_residual(&self, predicted: &ArrayRef1<f64>) -> Result<f64> {
         check_measurements(self.operator(), predicted)?;
-        self.sum_value(
-            ndarray::Zip::from(predicted)
-                .and(&self.measurements)
-                .fold(0.0, |sum, a, b| sum + (a - b) * (a - b)),
-        )
+        self.sum_value(squared_distance(predicted, &self.measurements)?)
     }
 
     /// The factor c that minimizes `‖c · predicted − y‖`, or 0 if `predicted` is zero.

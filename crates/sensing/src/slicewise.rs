@@ -68,8 +68,12 @@ impl Slicewise<'_> {
                 format!("the tensor has {} lateral slices", shape[1]),
             ));
         }
-        memory::check_fits("the slice-wise operator", &[slices.len(), count, shape[0], shape[2]])?;
-        let mut packed = Array3::zeros((slices.len(), shape[0] * shape[2], count));
+
+        let mut packed = memory::zeros(
+            "the slice-wise operator",
+            &[slices.len(), shape[0].saturating_mul(shape[2]), count],
+        )?
+        .into_dimensionality::<Ix3>()?;
         packed.outer_iter_mut().into_par_iter().zip(slices.clone()).try_for_each(
             |(mut out, slice)| -> Result<()> {
                 for (index, mut out) in out.axis_chunks_iter_mut(Axis(1), BLOCK).enumerate() {

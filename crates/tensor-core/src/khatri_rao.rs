@@ -65,8 +65,8 @@ pub fn mttkrp<D: Dimension>(
         let partial = partial.into_shape_with_order((slow.nrows(), size, rank))?;
         partial.outer_iter().zip(slow.rows()).for_each(|(block, weights)| add_weighted(block, weights));
     } else {
-        let partial = matmul(&tensor.to_shape((slow.nrows(), size * fast.nrows()))?.t(), &slow)?;
-        let partial = partial.into_shape_with_order((size, fast.nrows(), rank))?;
+        let partial = matmul(&slow.t(), &tensor.to_shape((slow.nrows(), size * fast.nrows()))?)?;
+        let partial = partial.into_shape_with_order((rank, size, fast.nrows()))?.permuted_axes([1, 2, 0]);
         partial.axis_iter(Axis(1)).zip(fast.rows()).for_each(|(block, weights)| add_weighted(block, weights));
     }
     Ok(out)

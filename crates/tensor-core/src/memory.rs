@@ -1,4 +1,6 @@
-//! Refusing an allocation that cannot succeed, instead of aborting in it.
+//! Large allocations: refusing one that cannot succeed, and making the others cheap.
+
+use std::cell::Cell;
 
 use ndarray::{ArrayD, IxDyn};
 use sysinfo::System;
@@ -24,7 +26,55 @@ pub fn check_fits(what: &'static str, shape: &[usize]) -> Result<()> {
 /// An array of zeros, if it fits in memory.
 pub fn zeros(what: &'static str, shape: &[usize]) -> Result<ArrayD<f64>> {
     check_fits(what, shape)?;
-    Ok(ArrayD::zeros(IxDyn(shape)))
+    Ok(ArrayD::from_shape_vec(IxDyn(shape), zeroed(shape.iter().product()))?)
+}
+
+/// A vector of zeros. On Linux a large one asks for huge pages, which are several times faster to touch first.
+pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
+    let values = vec![T::default(); len];
+    #[cfg(target_os = "linux")]
+    ask_for_huge_pages(values.as_ptr().cast(), size_of_val(values.as_slice()));
+    values
+}
+
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn ask_for_huge_pages(start: *const u8, bytes: usize) {
+    const HUGE_PAGE: usize = 1 << 21;
+    let skipped = start.addr().wrapping_neg() % HUGE_PAGE;
+    let whole = bytes.saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if whole > 0 {
+        // SAFETY: the range lies in one live allocation, and this advice never changes its contents.
+        // If the system refuses, the pages stay as they are.
+        unsafe { libc::madvise(start.wrapping_add(skipped).cast_mut().cast(), whole, libc::MADV_HUGEPAGE) };
+    }
+}
+
+/// Starts to bring `values` into cache. It pays before they are read in an order that the processor cannot foresee.
+#[inline]
+pub fn prefetch(values: &[f64]) {
+    values.iter().step_by(8).for_each(|value| prefetch_line(std::ptr::from_ref(value).cast()));
+}
+
+thread_local! {
+    /// The addresses that [`load_ahead`] has still to load. They are never read through.
+    pub(crate) static AHEAD: Cell<(*const u8, *const u8)> = const { Cell::new((std::ptr::null(), std::ptr::null())) };
+}
+
+/// As [`prefetch`], but spread over this thread's next small matrix products, so that it never holds them up.
+pub fn load_ahead(values: &[f64]) {
+    AHEAD.set((values.as_ptr().cast(), values.as_ptr_range().end.cast()));
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(crate) fn prefetch_line(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it is a hint that never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    let _ = address;
 }
 
 fn available_bytes() -> f64 {

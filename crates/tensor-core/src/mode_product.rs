@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 
 use ndarray::{
-    Array2, ArrayD, ArrayRef, ArrayRef2, ArrayView2, ArrayView3, ArrayViewD, Axis, CowArray, Dimension, Ix3,
-    IxDyn,
+    Array2, ArrayD, ArrayRef, ArrayRef2, ArrayView2, ArrayView3, ArrayViewD, ArrayViewMut3, Axis, CowArray,
+    Dimension,
 };
 use rayon::prelude::*;
 
@@ -18,28 +18,15 @@ const TASK_ELEMENTS: usize = 1 << 17;
 /// The axes from slowest to fastest in memory.
 fn memory_order(tensor: &ArrayViewD<f64>) -> Vec<usize> {
     let mut axes: Vec<usize> = (0..tensor.ndim()).collect();
-    if !tensor.is_standard_layout() {
-        axes.sort_by_key(|&axis| Reverse(tensor.strides()[axis].unsigned_abs()));
-    }
+    axes.sort_by_key(|&axis| Reverse(tensor.strides()[axis].unsigned_abs()));
     axes
 }
 
-/// The tensor as (slower axes) × `mode` × (faster axes). Only a view with gaps is copied.
-fn around_mode<'a>(
-    tensor: ArrayViewD<'a, f64>,
-    axes: &[usize],
-    mode: usize,
-) -> Result<CowArray<'a, f64, Ix3>> {
-    let position = inverse_permutation(axes)[mode];
-    let permuted = tensor.permuted_axes(axes);
-    let shape = permuted.shape();
-    let blocks =
-        (shape[..position].iter().product(), shape[position], shape[position + 1..].iter().product());
-    Ok(if permuted.is_standard_layout() {
-        permuted.into_shape_with_order(blocks)?.into()
-    } else {
-        permuted.as_standard_layout().into_owned().into_shape_with_order(blocks)?.into()
-    })
+/// A tensor in C order as (slower axes) × `mode` × (faster axes).
+fn around_mode<'a>(tensor: &ArrayViewD<'a, f64>, mode: usize) -> Result<ArrayView3<'a, f64>> {
+    let shape = tensor.shape();
+    let blocks = (shape[..mode].iter().product(), shape[mode], shape[mode + 1..].iter().product());
+    Ok(ArrayView3::from_shape(blocks, tensor.to_slice().unwrap_or_default())?)
 }
 
 /// The mode product `tensor ×ₖ matrix`: every fibre along `mode` is multiplied by `matrix`.
@@ -60,13 +47,22 @@ fn mode_dot_view(tensor: ArrayViewD<f64>, matrix: ArrayView2<f64>, mode: usize) 
         matrix.shape(),
         &[matrix.nrows(), tensor.shape()[mode]],
     )?;
-    let axes = memory_order(&tensor);
-    let shape: Vec<usize> =
-        axes.iter().map(|&axis| if axis == mode { matrix.nrows() } else { tensor.shape()[axis] }).collect();
-    let blocks = around_mode(tensor, &axes, mode)?;
+    if !tensor.is_standard_layout() {
+        // Only a view with gaps is copied.
+        let axes = memory_order(&tensor);
+        let (places, permuted) = (inverse_permutation(&axes), tensor.permuted_axes(axes));
+        return Ok(
+            mode_dot_view(permuted.as_standard_layout().view(), matrix, places[mode])?.permuted_axes(places)
+        );
+    }
+    let (blocks, mut shape) = (around_mode(&tensor, mode)?, tensor.raw_dim());
     let (slow, size, fast) = blocks.dim();
+    shape[mode] = matrix.nrows();
+    let mut result = memory::zeros("the dense tensor", shape.slice())?;
     let mut out =
-        memory::zeros("the dense tensor", &shape)?.into_shape_with_order((slow, matrix.nrows(), fast))?;
+        ArrayViewMut3::from_shape((slow, matrix.nrows(), fast), result.as_slice_mut().unwrap_or_default())?;
+    let per_task = TASK_ELEMENTS.div_ceil((size.max(matrix.nrows()) * fast).max(1));
+    let multiply = |(out, block)| parallel_product(out, Write::Replace, matrix, block);
     if fast == 1 {
         parallel_product(
             out.index_axis_mut(Axis(2), 0),
@@ -74,15 +70,16 @@ fn mode_dot_view(tensor: ArrayViewD<f64>, matrix: ArrayView2<f64>, mode: usize) 
             blocks.index_axis(Axis(2), 0),
             matrix.t(),
         );
+    } else if slow < 2 * per_task {
+        out.outer_iter_mut().zip(blocks.outer_iter()).for_each(multiply);
     } else {
-        let per_task = TASK_ELEMENTS.div_ceil((size.max(matrix.nrows()) * fast).max(1));
         out.outer_iter_mut()
             .into_par_iter()
             .zip(blocks.outer_iter())
             .with_min_len(per_task)
-            .for_each(|(out, block)| parallel_product(out, Write::Replace, matrix, block));
+            .for_each(multiply);
     }
-    Ok(out.into_shape_with_order(IxDyn(&shape))?.permuted_axes(inverse_permutation(&axes)))
+    Ok(result)
 }
 
 /// Applies [`mode_dot`] for each pair of a mode and its matrix, in the cheapest order.
@@ -92,10 +89,12 @@ pub fn multi_mode_dot<'m, D: Dimension>(
     products: impl IntoIterator<Item = (usize, ArrayView2<'m, f64>)>,
 ) -> Result<ArrayD<f64>> {
     let mut products: Vec<_> = products.into_iter().collect();
-    let mut modes: Vec<usize> = products.iter().map(|(mode, _)| *mode).collect();
-    modes.sort_unstable();
     // Products along one mode do not commute.
-    if modes.windows(2).all(|pair| pair[0] != pair[1]) {
+    if products
+        .iter()
+        .enumerate()
+        .all(|(index, (mode, _))| products[..index].iter().all(|(other, _)| other != mode))
+    {
         let cost = |matrix: &ArrayView2<f64>| 1.0 / matrix.ncols() as f64 - 1.0 / matrix.nrows() as f64;
         products.sort_by(|(_, a), (_, b)| cost(a).total_cmp(&cost(b)));
     }
@@ -117,18 +116,26 @@ pub fn mode_inner<D: Dimension>(
     mode: usize,
 ) -> Result<Array2<f64>> {
     Error::check_mode(mode, left.ndim().min(right.ndim()))?;
-    let mut expected = left.shape().to_vec();
+    let mut expected = left.raw_dim();
     expected[mode] = right.shape()[mode];
-    Error::check_shape("the second tensor", right.shape(), &expected)?;
-    let (left, right) = (left.view().into_dyn(), right.view().into_dyn());
+    Error::check_shape("the second tensor", right.shape(), expected.slice())?;
+    mode_inner_view(left.view().into_dyn(), right.view().into_dyn(), mode)
+}
+
+fn mode_inner_view(left: ArrayViewD<f64>, right: ArrayViewD<f64>, mode: usize) -> Result<Array2<f64>> {
     let same =
         left.as_ptr() == right.as_ptr() && left.shape() == right.shape() && left.strides() == right.strides();
-    let axes = memory_order(&left);
-    let left = around_mode(left, &axes, mode)?;
-    if same {
-        return Ok(block_gram(left.view()));
+    if !left.is_standard_layout() || !right.is_standard_layout() {
+        let axes = memory_order(&left);
+        let (left, right) = (left.permuted_axes(axes.clone()), right.permuted_axes(axes.clone()));
+        let left = left.as_standard_layout();
+        let right = if same { left.view().into() } else { right.as_standard_layout() };
+        return mode_inner_view(left.view(), right.view(), inverse_permutation(&axes)[mode]);
     }
-    let right = around_mode(right, &axes, mode)?;
+    let (left, right) = (around_mode(&left, mode)?, around_mode(&right, mode)?);
+    if same {
+        return Ok(block_gram(left));
+    }
     if left.dim().2 == 1 {
         return linalg::matmul(&left.index_axis(Axis(2), 0).t(), &right.index_axis(Axis(2), 0));
     }

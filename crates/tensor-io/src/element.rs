@@ -37,7 +37,10 @@ macro_rules! elements {
                 match self {
                     $(Self::$variant => {
                         let numbers = bytes.as_chunks().0.iter();
-                        numbers.map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) }).map($widen).collect()
+                        let mut values = memory::zeroed(numbers.len());
+                        let numbers = numbers.map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) });
+                        values.iter_mut().zip(numbers.map($widen)).for_each(|(slot, value)| *slot = value);
+                        values
                     })*
                 }
             }

@@ -1,6 +1,6 @@
 //! Stochastic Tucker alternating minimization.
 
-use ndarray::IxDyn;
+use ndarray::aview_mut1;
 use sensing::{Operator, Problem};
 use solver_core::{Run, Solver};
 use tensor_core::linalg::{least_squares, norm, solve_gram};
@@ -90,53 +90,70 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for StoTam {
             Some(start) => growth::adopt(start, problem.shape(), ranks)?.padded(ranks)?,
             None => problem.spectral_start(ranks, self.seed)?,
         };
-        Ok(Box::new(Alternation {
+        let epochs = Epochs {
             step: self.step.unwrap_or_else(|| default_step(count / batches.len(), freedom, gain)),
             preconditioned: self.step.is_none(),
-            guard: Guard::new(self.step.is_none()),
-            stream: Stream::new(self.seed, "batch order"),
-            squared_residual: problem.squared_residual(&problem.operator().apply_tucker(&model)?)?,
-            problem,
             batches,
             gain,
+        };
+        Ok(Box::new(Alternation {
+            guard: Guard::new(self.step.is_none()),
+            stream: Stream::new(self.seed, "batch order"),
+            squared_residual: squared_residual(problem, &model)?,
+            ahead: None,
+            problem,
+            epochs,
             model,
         }))
     }
 }
 
-struct Alternation<'a, O: ?Sized> {
-    problem: &'a Problem<O>,
+fn squared_residual<O: Operator + ?Sized>(problem: &Problem<O>, model: &Tucker) -> Result<f64> {
+    problem.squared_residual(&problem.operator().apply_tucker(model)?)
+}
+
+struct Epochs<'a> {
     batches: Vec<Problem<dyn Operator + 'a>>,
     gain: f64,
     step: f64,
     preconditioned: bool,
-    guard: Guard,
-    stream: Stream,
-    model: Tucker,
-    squared_residual: f64,
 }
 
-impl<O: Operator + ?Sized> Alternation<'_, O> {
-    /// `None` if the step has run away.
-    fn update(&self, model: Tucker, batch: &Problem<dyn Operator + '_>) -> Result<Option<Tucker>> {
-        let (core, factors) = model.into_parts();
+impl Epochs<'_> {
+    /// One epoch at this share of the step. `None` if it has run away.
+    fn run(&self, model: &Tucker, share: f64, stream: &mut Stream) -> Result<Option<Tucker>> {
+        let mut model = Some(model.clone());
+        for _ in 0..self.batches.len() {
+            let batch = &self.batches[stream.index(self.batches.len())];
+            model = model.map_or(Ok(None), |model| self.update(model, batch, share))?;
+        }
+        Ok(model)
+    }
+
+    fn update(
+        &self,
+        model: Tucker,
+        batch: &Problem<dyn Operator + '_>,
+        share: f64,
+    ) -> Result<Option<Tucker>> {
+        let (mut core, factors) = model.into_parts();
         let design = batch.operator().core_design(&factors)?;
         // Solving for the change keeps the core where a batch leaves it undetermined.
-        let unexplained = batch.measurements() - design.dot(&core.flatten());
-        let change = least_squares(&design, &unexplained)?.into_shape_with_order(IxDyn(core.shape()))?;
-        let model = Tucker::new(core + self.guard.share() * change, factors)?;
+        let mut flat = aview_mut1(core.as_slice_mut().unwrap_or_default());
+        let change = least_squares(&design, &(design.dot(&flat) - batch.measurements()))?;
+        flat.scaled_add(-share, &change);
+        let residual = design.dot(&flat) - batch.measurements();
+        let model = Tucker::new(core, factors)?;
 
-        let misfit = batch.misfit_tucker(&model)?;
+        let gradients = batch.operator().adjoint_tucker(&model, &residual)?.into_parts().1;
         let unbiasing = self.batches.len() as f64;
-        let squared_error = unbiasing * misfit.squared_residual / self.gain;
+        let squared_error = unbiasing * residual.dot(&residual) / self.gain;
         let (core, mut factors) = model.into_parts();
-        for (mode, (factor, mut gradient)) in
-            factors.iter_mut().zip(misfit.gradient.into_parts().1).enumerate()
-        {
+        for (mode, (factor, mut gradient)) in factors.iter_mut().zip(gradients).enumerate() {
             if self.preconditioned {
                 gradient = solve_gram(&core_gram(&core, mode, DAMPING * squared_error)?, &gradient)?;
             }
-            factor.scaled_add(-self.guard.share() * self.step * unbiasing, &gradient);
+            factor.scaled_add(-share * self.step * unbiasing, &gradient);
         }
         if !factors.iter().all(|factor| norm(factor) < RUNAWAY) {
             return Ok(None);
@@ -145,20 +162,34 @@ impl<O: Operator + ?Sized> Alternation<'_, O> {
     }
 }
 
+struct Alternation<'a, O: ?Sized> {
+    problem: &'a Problem<O>,
+    epochs: Epochs<'a>,
+    guard: Guard,
+    stream: Stream,
+    model: Tucker,
+    squared_residual: f64,
+    /// The next epoch's result, if it has been run already.
+    ahead: Option<Option<Tucker>>,
+}
+
 impl<O: Operator + ?Sized> Run for Alternation<'_, O> {
     type Model = Tucker;
 
+    /// The residual takes a pass over all the measurements, so the next epoch runs beside it.
     fn step(&mut self) -> Result<()> {
-        let mut model = Some(self.model.clone());
-        for _ in 0..self.batches.len() {
-            let batch = self.stream.index(self.batches.len());
-            model = model.map_or(Ok(None), |model| self.update(model, &self.batches[batch]))?;
-        }
-        let residual =
-            |model: &Tucker| self.problem.squared_residual(&self.problem.operator().apply_tucker(model)?);
-        let squared_residual = model.as_ref().map_or(Ok(f64::INFINITY), residual)?;
+        let Self { problem, epochs, stream, .. } = self;
+        let share = self.guard.share();
+        let model = self.ahead.take().map_or_else(|| epochs.run(&self.model, share, stream), Ok)?;
+        let (ahead, squared_residual) = match &model {
+            Some(model) => {
+                rayon::join(|| epochs.run(model, share, stream), || squared_residual(problem, model))
+            }
+            None => (Ok(None), Ok(f64::INFINITY)),
+        };
+        let squared_residual = squared_residual?;
         if self.guard.accepts(self.squared_residual, squared_residual) {
-            self.squared_residual = squared_residual;
+            (self.squared_residual, self.ahead) = (squared_residual, Some(ahead?));
             model.into_iter().for_each(|model| self.model = model);
         }
         Ok(())

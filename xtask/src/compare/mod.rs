@@ -29,8 +29,8 @@ pub struct Args {
     /// Threads for each side
     #[arg(long, default_value_t = 2)]
     threads: usize,
-    /// Runs of each side; the median time counts
-    #[arg(long, default_value_t = 3)]
+    /// Runs of each side, each with its own seed; the median time counts
+    #[arg(long, default_value_t = 5)]
     rounds: usize,
     /// Use slightly different sizes, and ranks that are not multiples of a vector's width
     #[arg(long)]
@@ -151,7 +151,7 @@ pub fn run(args: &Args) -> Result<()> {
         compare_row(row, args, &home.join("data"), python.as_deref())?;
     }
     if name.is_none_or(|name| name == "scaling") {
-        scaling::run(&home, args.threads)?;
+        scaling::run(&home, args.threads, args.rounds)?;
     }
     Ok(())
 }
@@ -160,13 +160,12 @@ fn compare_row(row: &Row, args: &Args, folder: &Path, python: Option<&Path>) -> 
     std::fs::create_dir_all(folder)?;
     println!("{}: {}", row.name, row.about);
     let Some((ranks, target)) = (row.prepare)(args, folder)? else { return Ok(()) };
-    std::fs::write(
-        folder.join("task.json"),
-        serde_json::json!({"ranks": ranks, "target": target, "time_limit": args.time_limit}).to_string(),
-    )?;
     let peers = if python.is_some() { row.peers } else { &[] };
     let mut runs: Vec<Vec<Run>> = vec![Vec::new(); row.ours.len() + peers.len()];
-    for _ in 0..if row.speedup.is_some() { args.rounds.max(1) } else { 1 } {
+    for round in 0..if row.speedup.is_some() { args.rounds.max(1) } else { 1 } {
+        // A stochastic solver's count of epochs varies widely with its seed, so each round has its own.
+        let task = serde_json::json!({"ranks": ranks, "target": target, "time_limit": args.time_limit, "seed": round});
+        std::fs::write(folder.join("task.json"), task.to_string())?;
         for (index, runs) in
             runs.iter_mut().enumerate().filter(|(_, runs)| runs.iter().all(|run| run.seconds < SLOW_SECONDS))
         {

@@ -83,10 +83,11 @@ pub fn work(name: &str, folder: &Path) -> Result<()> {
     let task: Value = serde_json::from_str(&std::fs::read_to_string(folder.join("task.json"))?)?;
     let (ranks, target): (Vec<usize>, f64) =
         (serde_json::from_value(task["ranks"].clone())?, serde_json::from_value(task["target"].clone())?);
+    let seed = serde_json::from_value(task["seed"].clone())?;
     let timed = if name.starts_with("StoTAM") || name == "Alt-ScalePGD-Min" {
-        from_measurements(name, folder, &ranks, target)?
+        from_measurements(name, folder, &ranks, target, seed)?
     } else {
-        from_entries(name, folder, &ranks, target)?
+        from_entries(name, folder, &ranks, target, seed)?
     };
     let megabytes = peak_megabytes();
     save(folder, "estimate", timed.model.to_dense()?)?;
@@ -97,23 +98,28 @@ pub fn work(name: &str, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn from_entries(name: &str, folder: &Path, ranks: &[usize], target: f64) -> Result<Timed> {
+fn from_entries(name: &str, folder: &Path, ranks: &[usize], target: f64, seed: u64) -> Result<Timed> {
     let (input, rank) =
         (load(folder, "input")?, if let [single] = *ranks { Rank::Single(single) } else { ranks.into() });
     match name {
         // The residual is a little below the error, so the tolerance has to be too.
         "complete" => job(|| {
-            complete(&Problem::from_dense(&input)?, &Options::new().rank(rank).tolerance(0.7 * target))
+            complete(
+                &Problem::from_dense(&input)?,
+                &Options::new().seed(seed).rank(rank).tolerance(0.7 * target),
+            )
         }),
         "complete, no flags" => job(|| complete(&Problem::from_dense(&input)?, &Options::new())),
         "decompose, hosvd" => job(|| decompose(&input, &Options::new().rank(rank).solver(SolverKind::Hosvd))),
-        "Midas-LL1" => until_target(Midas::new(ranks), &input, &input, target),
-        "non-negative ALS" => until_target(Als::ll1(ranks).non_negative(true), &input, &input, target),
+        "Midas-LL1" => until_target(Midas::new(ranks).seed(seed), &input, &input, target),
+        "non-negative ALS" => {
+            until_target(Als::ll1(ranks).non_negative(true).seed(seed), &input, &input, target)
+        }
         _ => bail!("there is no contestant `{name}`"),
     }
 }
 
-fn from_measurements(name: &str, folder: &Path, ranks: &[usize], target: f64) -> Result<Timed> {
+fn from_measurements(name: &str, folder: &Path, ranks: &[usize], target: f64, seed: u64) -> Result<Timed> {
     let (operator, measurements, truth) =
         (load(folder, "operator")?, load(folder, "measurements")?.into_flat(), load(folder, "truth")?);
     if name == "Alt-ScalePGD-Min" {
@@ -131,7 +137,7 @@ fn from_measurements(name: &str, folder: &Path, ranks: &[usize], target: f64) ->
         Dense::new(operator.into_shape_with_order((measurements.len(), truth.len()))?, truth.shape())?,
         measurements,
     )?;
-    let solver = StoTam::new(ranks).batch_size(BATCH);
+    let solver = StoTam::new(ranks).seed(seed).batch_size(BATCH);
     until_target(
         if name.ends_with("default step") { solver } else { solver.step(STEP) },
         &problem,

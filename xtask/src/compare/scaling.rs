@@ -25,16 +25,24 @@ const CASES: [Case; 4] = [
     ("tucker-2000", &[5; 3], [(2000, 4_000_000), (2000, 40_000_000)]),
 ];
 
-pub fn run(folder: &Path, threads: usize) -> Result<()> {
+fn number_in(report: &serde_json::Value, key: &str) -> f64 {
+    report[key].as_f64().unwrap_or(f64::NAN)
+}
+
+pub fn run(folder: &Path, threads: usize, rounds: usize) -> Result<()> {
     println!("scaling: completion to 1e-6 at a given rank");
     for (index, (name, _, sizes)) in CASES.iter().enumerate() {
         let at =
             |size: usize, threads| report_of(worker(&format!("{PREFIX}{index} {size}"), folder)?, threads);
-        let runs = [(0, 1), (0, threads), (1, threads)]
-            .into_iter()
-            .map(|(size, threads)| Ok((size, threads, at(size, threads)?)))
-            .collect::<Result<Vec<_>>>()?;
-        let number = |run: usize, key: &str| runs[run].2[key].as_f64().unwrap_or(f64::NAN);
+        // One thread and several take turns, and each has its median.
+        let mut rounds =
+            (0..rounds.max(1)).map(|_| Ok([at(0, 1)?, at(0, threads)?])).collect::<Result<Vec<_>>>()?;
+        let mut median = |side: usize| {
+            rounds.sort_by(|a, b| number_in(&a[side], "seconds").total_cmp(&number_in(&b[side], "seconds")));
+            rounds[rounds.len() / 2][side].clone()
+        };
+        let runs = [(0, 1, median(0)), (0, threads, median(1)), (1, threads, at(1, threads)?)];
+        let number = |run: usize, key: &str| number_in(&runs[run].2, key);
         for (run, (size, threads, _)) in runs.iter().enumerate() {
             let [seconds, per_iteration, megabytes, error] =
                 ["seconds", "per_iteration", "megabytes", "error"].map(|key| number(run, key));

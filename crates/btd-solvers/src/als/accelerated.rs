@@ -9,6 +9,9 @@ use crate::terms::{BlockModel, Terms};
 
 /// Momentum starts once a sweep leaves more than this share of the objective. Before that it would only slow things.
 const SLOW: f64 = 0.6;
+/// Sweeps over an approximation between two looks at the data, and the share that they must gain to go on.
+const APPROXIMATE_SWEEPS: usize = 8;
+const APPROXIMATE_GAIN: f64 = 1e-3;
 
 /// How well some terms fit, relative to the norm of the data.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +31,13 @@ pub(crate) trait Sweep {
     fn adapt(&mut self, _terms: &mut Terms, fit: Fit) -> Result<Fit> {
         Ok(fit)
     }
+
+    /// Whether `sweep` works on an approximation of the data. `measure` never does.
+    fn is_approximate(&self) -> bool {
+        false
+    }
+
+    fn become_exact(&mut self) {}
 
     fn accelerates(&self) -> bool {
         true
@@ -80,6 +90,24 @@ impl<S: Sweep> Accelerated<S> {
         Ok(())
     }
 
+    /// One step, or several cheap ones on an approximation while those bring the true fit down from `before`.
+    fn iterate(&mut self, before: Fit) -> Result<Fit> {
+        if self.sweep.is_approximate() {
+            let kept = self.terms.clone();
+            (0..APPROXIMATE_SWEEPS).try_for_each(|_| self.step())?;
+            let fit = self.sweep.measure(&self.terms)?;
+            if fit.objective < (1.0 - APPROXIMATE_GAIN) * before.objective {
+                return Ok(fit);
+            }
+            self.sweep.become_exact();
+            self.fit = fit;
+            if fit.objective.is_nan() || fit.objective > before.objective {
+                (self.terms, self.fit, self.earlier) = (kept, before, None);
+            }
+        }
+        self.step().map(|()| self.fit)
+    }
+
     /// Takes up to `sweeps` steps, and ends early when one gains less than the share `gain`.
     pub(crate) fn settle(&mut self, sweeps: usize, gain: f64) -> Result<()> {
         for _ in 0..sweeps {
@@ -98,12 +126,13 @@ pub(crate) struct AlsRun<S, M> {
     unit: f64,
     keep_spectra: bool,
     inner: Accelerated<S>,
+    fit: Fit,
     model: PhantomData<M>,
 }
 
 impl<S, M> AlsRun<S, M> {
     pub(crate) fn new(unit: f64, keep_spectra: bool, inner: Accelerated<S>) -> Self {
-        Self { unit, keep_spectra, inner, model: PhantomData }
+        Self { unit, keep_spectra, fit: inner.fit, inner, model: PhantomData }
     }
 }
 
@@ -111,11 +140,11 @@ impl<S: Sweep, M: BlockModel> Run for AlsRun<S, M> {
     type Model = M;
 
     fn step(&mut self) -> Result<()> {
-        self.inner.step()
+        self.inner.iterate(self.fit).map(|fit| self.fit = fit)
     }
 
     fn residual(&self) -> f64 {
-        self.inner.fit.residual
+        self.fit.residual
     }
 
     fn model(&self) -> Result<M> {
@@ -123,7 +152,7 @@ impl<S: Sweep, M: BlockModel> Run for AlsRun<S, M> {
     }
 
     fn objective(&self) -> f64 {
-        self.inner.fit.objective
+        self.fit.objective
     }
 
     fn patience(&self) -> usize {

@@ -136,7 +136,7 @@ impl<M: BlockModel, S: Data<Elem = f64>, D: Dimension> Solver<ArrayBase<S, D>> f
                 "they apply to observed entries; pass `Problem::from_dense(tensor)`",
             ));
         }
-        let sweep = DenseSweep::new(tensor.view().into_dyn(), settings)?;
+        let mut sweep = DenseSweep::new(tensor.view().into_dyn(), settings)?;
         let start = self
             .start
             .as_ref()

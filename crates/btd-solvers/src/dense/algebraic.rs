@@ -1,10 +1,11 @@
 //! Terms computed in closed form.
 
-use ndarray::{Array2, ArrayD, ArrayView2, Axis, IxDyn, s};
+use ndarray::{Array2, ArrayD, ArrayView2, Axis, s};
 use tensor_core::linalg::{gram, matmul, norm, pseudo_inverse, real_eigenvectors, svd};
 use tensor_core::random::Stream;
 use tensor_core::{Result, mode_dot, st_hosvd, unfold};
 
+use super::sketch::leading_subspace;
 use crate::terms::{Terms, column_energies};
 
 const CUTOFF: f64 = 1e-13;
@@ -83,7 +84,7 @@ fn merge_parallel(columns: &Array2<f64>, ranks: &[usize]) -> Result<Array2<f64>>
     Ok(spectra)
 }
 
-/// The terms that have these last vectors: each map is solved for, and cut to its term's rank.
+/// The LL1 terms that have these last vectors: each map is solved for, and cut to its term's rank.
 pub(super) fn from_spectra(
     fibres: ArrayView2<f64>,
     shape: &[usize],
@@ -94,14 +95,10 @@ pub(super) fn from_spectra(
     let mut terms = Terms::from_fn(shape, ranks, Array2::zeros);
     let (last, blocks) = (terms.last(), terms.blocks().collect::<Vec<_>>());
     for (map, block) in maps.rows().into_iter().zip(blocks) {
-        let (core, parts) =
-            st_hosvd(&map.into_shape_with_order(IxDyn(&shape[..last]))?, &vec![block.len(); last])?
-                .into_parts();
-        for (mode, part) in parts.iter().enumerate() {
-            // The core is a matrix for LL1, and a single number for CP.
-            let values = if mode == 0 { matmul(part, &unfold(&core, 0)?)? } else { part.clone() };
-            terms.factors[mode].slice_mut(s![.., block.clone()]).assign(&values);
-        }
+        let map = map.into_shape_with_order((shape[0], shape[1]))?;
+        let right = leading_subspace(map.t(), block.len())?;
+        terms.factors[0].slice_mut(s![.., block.clone()]).assign(&matmul(&map, &right)?);
+        terms.factors[1].slice_mut(s![.., block]).assign(&right);
     }
     terms.factors[last] = spectra;
     Ok(terms)

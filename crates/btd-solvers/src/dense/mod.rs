@@ -1,6 +1,7 @@
 //! Sweeps over a tensor with nothing missing.
 
 mod algebraic;
+mod sketch;
 mod start;
 
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, CowArray, Ix2, s};
@@ -9,6 +10,7 @@ pub(crate) use start::make_non_negative;
 use tensor_core::linalg::{add_product, dot, gram, matmul, norm, set_product};
 use tensor_core::{Result, khatri_rao, memory};
 
+use self::sketch::Sketch;
 use crate::als::Settings;
 use crate::als::accelerated::{Fit, Sweep};
 use crate::terms::{Terms, checked_norm, column_energies, unit_of};
@@ -27,6 +29,8 @@ pub(crate) struct DenseSweep<'a> {
     pub(crate) unit: f64,
     is_zero: bool,
     settings: &'a Settings,
+    /// While there is one, sweeps use it in place of the tensor.
+    sketch: Option<Sketch>,
 }
 
 /// `‖fibres / unit − mapsᵀ spectraᵀ‖²`, from the entries themselves.
@@ -50,6 +54,18 @@ pub(crate) fn squared_distance(
     Ok(squares.collect::<Result<Vec<f64>>>()?.iter().sum())
 }
 
+/// The same from the last mode's normal equations and the tensor's squared norm, unless too many digits cancel.
+pub(crate) fn expanded_distance(
+    energy: f64,
+    design_gram: &Array2<f64>,
+    spectra: &Array2<f64>,
+    right_sides: &Array2<f64>,
+) -> Result<Option<f64>> {
+    let squares = energy - 2.0 * dot(right_sides, spectra)? + dot(design_gram, &gram(spectra))?;
+    let term_energies = design_gram.diag().dot(&column_energies(spectra));
+    Ok((squares >= CANCELLATION.powi(2) * energy.max(term_energies)).then_some(squares))
+}
+
 impl<'a> DenseSweep<'a> {
     pub(crate) fn new(tensor: ArrayViewD<'a, f64>, settings: &'a Settings) -> Result<Self> {
         let (shape, norm) = (tensor.shape().to_vec(), checked_norm(&tensor)?);
@@ -62,12 +78,40 @@ impl<'a> DenseSweep<'a> {
             memory::check_fits("a copy of the tensor in C order", &shape)?;
             tensor.as_standard_layout().into_owned().into_shape_with_order(flat)?.into()
         };
-        Ok(Self { fibres, shape, unit, is_zero: norm == 0.0, settings })
+        Ok(Self { fibres, shape, unit, is_zero: norm == 0.0, settings, sketch: None })
     }
 
     /// The sum-to-one penalty acts as one more band, with this squared value in the data and in every spectrum.
     fn extra_band(&self) -> f64 {
         self.settings.sum_to_one * self.fibres.ncols() as f64
+    }
+
+    /// A row for each term.
+    fn contracted_with_spectra(&self, spectra: &Array2<f64>) -> Result<Array2<f64>> {
+        match &self.sketch {
+            Some(sketch) => matmul(&matmul(&spectra.t(), &sketch.basis)?, &sketch.coordinates),
+            None => matmul(&(spectra / self.unit).t(), &self.fibres.t()),
+        }
+    }
+
+    /// The right-hand sides for the last mode.
+    fn contracted_with_maps(&self, maps: &Array2<f64>) -> Result<Array2<f64>> {
+        match &self.sketch {
+            Some(sketch) => matmul(&sketch.basis, &matmul(&sketch.coordinates, &maps.t())?),
+            None => Ok(matmul(maps, &self.fibres)?.reversed_axes() / self.unit),
+        }
+    }
+
+    fn squared_residual(
+        &self,
+        maps: &Array2<f64>,
+        design_gram: &Array2<f64>,
+        spectra: &Array2<f64>,
+        right_sides: &Array2<f64>,
+    ) -> Result<f64> {
+        let energy = if self.is_zero { 0.0 } else { self.fibres.len() as f64 };
+        expanded_distance(energy, design_gram, spectra, right_sides)?
+            .map_or_else(|| squared_distance(self.fibres.view(), self.unit, maps.view(), spectra), Ok)
     }
 
     /// The right-hand sides for `mode`, from the tensor contracted with each term's last vector.
@@ -120,7 +164,9 @@ impl<'a> DenseSweep<'a> {
         let inner_cost = terms.last() * self.fibres.nrows() * columns
             + 8 * columns * columns * self.shape[..terms.last()].iter().sum::<usize>();
         let outer_cost = self.fibres.len() * (8 + terms.ranks.len());
-        if self.settings.update == Update::Multiplicative || terms.last() == 1 {
+        if self.sketch.is_some() {
+            2
+        } else if self.settings.update == Update::Multiplicative || terms.last() == 1 {
             1
         } else {
             (outer_cost / inner_cost / 2).clamp(1, 4)
@@ -130,17 +176,25 @@ impl<'a> DenseSweep<'a> {
 
 impl Sweep for DenseSweep<'_> {
     fn measure(&self, terms: &Terms) -> Result<Fit> {
-        let maps = terms.maps()?;
+        let (maps, last) = (terms.maps()?, terms.last());
+        let right_sides = matmul(&maps, &self.fibres)?.reversed_axes() / self.unit;
         Ok(self.fit(
-            squared_distance(self.fibres.view(), self.unit, maps.view(), &terms.factors[terms.last()])?,
+            self.squared_residual(&maps, &terms.design_gram(last, 0.0), &terms.factors[last], &right_sides)?,
             &maps,
         ))
     }
 
+    fn is_approximate(&self) -> bool {
+        self.sketch.is_some()
+    }
+
+    fn become_exact(&mut self) {
+        self.sketch = None;
+    }
+
     fn sweep(&self, terms: &mut Terms) -> Result<Fit> {
         let (last, update) = (terms.last(), self.settings.update);
-        let contracted =
-            matmul(&(&terms.factors[last] / self.unit).t(), &self.fibres.t())? + self.extra_band();
+        let contracted = self.contracted_with_spectra(&terms.factors[last])? + self.extra_band();
         for _ in 0..self.inner_sweeps(terms) {
             for mode in 0..last {
                 let (design_gram, right_sides) =
@@ -149,16 +203,11 @@ impl Sweep for DenseSweep<'_> {
             }
         }
         let (maps, design_gram) = (terms.maps()?, terms.design_gram(last, 0.0));
-        let right_sides = matmul(&maps, &self.fibres)?.reversed_axes() / self.unit;
+        let right_sides = self.contracted_with_maps(&maps)?;
         update.apply(&mut terms.factors[last], &design_gram, &right_sides)?;
 
-        let spectra = &terms.factors[last];
-        let (energy, model_energy) = (self.fibres.len() as f64, dot(&design_gram, &gram(spectra))?);
-        let mut squared_residual = energy - 2.0 * dot(&right_sides, spectra)? + model_energy;
-        let term_energies = design_gram.diag().dot(&column_energies(spectra));
-        if self.is_zero || squared_residual < CANCELLATION.powi(2) * energy.max(term_energies) {
-            squared_residual = squared_distance(self.fibres.view(), self.unit, maps.view(), spectra)?;
-        }
+        let squared_residual =
+            self.squared_residual(&maps, &design_gram, &terms.factors[last], &right_sides)?;
         terms.balance(self.extra_band() == 0.0, |_, factor| column_energies(factor));
         Ok(self.fit(squared_residual, &maps))
     }

@@ -7,6 +7,7 @@ use tensor_core::{Result, st_hosvd};
 
 use super::DenseSweep;
 use super::algebraic::{from_pencil, from_spectra, purest_fibres};
+use super::sketch::Sketch;
 use crate::als::Settings;
 use crate::als::accelerated::Accelerated;
 use crate::terms::{Terms, column_energies};
@@ -26,7 +27,7 @@ impl DenseSweep<'_> {
     }
 
     /// The caller's start made feasible, or one computed from the data.
-    pub(crate) fn starting_terms(&self, given: Option<Terms>) -> Result<Terms> {
+    pub(crate) fn starting_terms(&mut self, given: Option<Terms>) -> Result<Terms> {
         let mut stream = Stream::new(self.settings.seed, "dense start");
         let mut terms = match (given, self.settings.update) {
             (Some(terms), _) => self.fill_empty_terms(terms, &mut stream),
@@ -120,13 +121,14 @@ impl DenseSweep<'_> {
 
     /// Real mixtures are best started from their purest fibres. The unconstrained answer serves
     /// where it is non-negative already, and random starts where neither does.
-    fn non_negative_start(&self, stream: &mut Stream) -> Result<Terms> {
+    fn non_negative_start(&mut self, stream: &mut Stream) -> Result<Terms> {
         let ranks = &self.settings.ranks;
         let has_pure_fibres =
             ranks.len() <= self.fibres.ncols().min(self.fibres.nrows()) && ranks.iter().any(|&rank| rank > 1);
+        let sketch = Sketch::new(self.fibres.view(), self.unit, ranks.len())?;
         let mut start = |trial: usize| {
             let mut terms = match trial + usize::from(!has_pure_fibres) {
-                0 => self.purest_start()?,
+                0 => self.purest_start(&sketch)?,
                 1 => self.unconstrained_start(stream)?,
                 _ => self.uniform_start(stream)?,
             };
@@ -137,22 +139,21 @@ impl DenseSweep<'_> {
             Ok(terms)
         };
         // With room for only one trial, its sweeps may as well be the run's own.
-        if self.trial_sweeps() < TRIAL_SWEEPS { start(0) } else { self.best_trial(start) }
+        if self.trial_sweeps() >= TRIAL_SWEEPS {
+            return self.best_trial(start);
+        }
+        let terms = start(0)?;
+        self.sketch = sketch.is_small().then_some(sketch);
+        Ok(terms)
     }
 
-    fn purest_start(&self) -> Result<Terms> {
+    /// Fibres are compared within the leading subspace, where most of their noise is gone.
+    fn purest_start(&self, sketch: &Sketch) -> Result<Terms> {
         let ranks = &self.settings.ranks;
-        // Fibres are compared within the leading subspace, where most of their noise is gone.
-        // An even sample of them finds that subspace.
-        let sample = self
-            .fibres
-            .slice(s![..;(self.fibres.nrows() / (128 * ranks.len())).max(1) as isize, ..])
-            .to_owned();
-        let basis = st_hosvd(&sample.t(), &[ranks.len(), ranks.len().min(sample.nrows())])?
-            .into_parts()
-            .1
-            .swap_remove(0);
-        let coordinates = matmul(&basis.t(), &self.fibres.t())? / self.unit;
+        let (basis, coordinates) = (
+            sketch.basis.slice(s![.., ..ranks.len()]),
+            sketch.coordinates.slice(s![..ranks.len(), ..]).to_owned(),
+        );
         let pure = coordinates.select(Axis(1), &purest_fibres(&coordinates, ranks.len())?);
         let mut terms = from_spectra(coordinates.t(), &self.shape, ranks, pure)?;
         let last = terms.last();

@@ -3,17 +3,22 @@
 use std::ops::Range;
 
 use estimators::FiniteSum;
-use ndarray::{Array2, ArrayRef1, ArrayView2, ArrayView3, ArrayViewMut2, Axis, s};
-use tensor_core::Result;
+use ndarray::{Array2, ArrayRef1, ArrayView1, ArrayView2, ArrayView3, ArrayViewMut2, Axis};
+use pulp::Arch;
 use tensor_core::linalg::{add_product, set_product};
 use tensor_core::random::Stream;
+use tensor_core::{Result, memory};
 
 /// A strided fibre costs a cache miss for each entry. Up to this many entries, a copy is worth its memory.
 const MAX_GATHERED: usize = 1 << 22;
+/// Fibres fitted by one product.
+const GROUP: usize = 4;
 
-/// Where the factors A, B and C lie in one flat vector.
+/// Where the factors A, B and C lie in one flat vector. Each is transposed, so that both of a
+/// step's products run along the fibres.
 #[derive(Clone)]
 pub(super) struct Layout {
+    /// Columns × size.
     pub(super) shapes: [(usize, usize); 3],
     /// The columns of A and B that belong to each term.
     pub(super) blocks: Vec<Range<usize>>,
@@ -37,13 +42,16 @@ pub(super) struct FibreSum<'a> {
     /// The tensor with this mode last.
     tensor: ArrayView3<'a, f64>,
     /// For a small tensor whose fibres are strided, a copy of them in the order of the batches.
-    gathered: Vec<Array2<f64>>,
+    gathered: Option<Array2<f64>>,
     inverse_unit: f64,
     mode: usize,
     layout: Layout,
-    batches: Vec<Vec<usize>>,
-    design: Array2<f64>,
-    residual: Array2<f64>,
+    /// Each fibre's indices along the other two modes, batch after batch.
+    fibres: Vec<[usize; 2]>,
+    /// Batch b has the fibres `starts[b]..starts[b + 1]`.
+    starts: Vec<usize>,
+    /// Room for the transposed design and for the residual of one batch.
+    room: Vec<f64>,
 }
 
 impl<'a> FibreSum<'a> {
@@ -54,79 +62,127 @@ impl<'a> FibreSum<'a> {
         layout: &Layout,
         batch_size: usize,
         stream: &mut Stream,
-    ) -> Self {
+    ) -> Result<Self> {
         let tensor = tensor.permuted_axes([[1, 2, 0], [0, 2, 1], [0, 1, 2]][mode]);
-        let count = tensor.dim().0 * tensor.dim().1;
-        let batches = stream.partition(count, count.div_ceil(batch_size));
-        let (largest, (size, columns)) = (batches[0].len(), layout.shapes[mode]);
-        let (design, residual) = (Array2::zeros((largest, columns)), Array2::zeros((largest, size)));
-        let gather = |fibres: &Vec<usize>| {
-            Array2::from_shape_fn((fibres.len(), size), |(row, at)| {
-                tensor[(fibres[row] / tensor.dim().1, fibres[row] % tensor.dim().1, at)]
-            })
-        };
-        let gathered = if tensor.len() <= MAX_GATHERED && tensor.strides()[2] != 1 {
-            batches.iter().map(gather).collect()
-        } else {
-            Vec::new()
-        };
-        Self {
-            tensor,
-            gathered,
+        let (outer, inner, _) = tensor.dim();
+        let batches = stream.partition(outer * inner, (outer * inner).div_ceil(batch_size));
+        let ends = batches
+            .iter()
+            .scan(0, |end, batch| Some(std::mem::replace(end, *end + batch.len()) + batch.len()));
+        let (starts, order) = (std::iter::once(0).chain(ends).collect(), batches.concat());
+        let is_worth_copying = tensor.len() <= MAX_GATHERED && tensor.strides()[2] != 1;
+        Ok(Self {
+            gathered: is_worth_copying.then(|| gather(tensor, &order)).transpose()?,
+            fibres: order.iter().map(|fibre| [fibre / inner, fibre % inner]).collect(),
+            room: Vec::new(),
             inverse_unit: 1.0 / unit,
-            mode,
             layout: layout.clone(),
-            batches,
-            design,
-            residual,
+            tensor,
+            mode,
+            starts,
+        })
+    }
+
+    fn write_design(&self, batch: Range<usize>, point: &[f64], design: &mut [f64]) {
+        let (fibres, layout) = (&self.fibres[batch], &self.layout);
+        let factors = [0, 1, 2].map(|mode| &point[layout.range(mode)]);
+        let column = |mode: usize, column: usize| {
+            &factors[mode][column * layout.shapes[mode].1..][..layout.shapes[mode].1]
+        };
+        for (term, block) in layout.blocks.iter().enumerate() {
+            if self.mode == 2 {
+                let row = &mut design[term * fibres.len()..][..fibres.len()];
+                row.fill(0.0);
+                for (first, second) in block.clone().map(|index| (column(0, index), column(1, index))) {
+                    row.iter_mut().zip(fibres).for_each(|(sum, &[i, j])| *sum += first[i] * second[j]);
+                }
+                continue;
+            }
+            let spectrum = column(2, term);
+            for index in block.clone() {
+                let (row, other) = (&mut design[index * fibres.len()..], column(1 - self.mode, index));
+                row.iter_mut().zip(fibres).for_each(|(value, &[i, k])| *value = other[i] * spectrum[k]);
+            }
         }
     }
 
-    fn add_gradient(&mut self, batch: usize, point: &[f64], weight: f64, sum: &mut [f64]) -> Result<()> {
-        let (fibres, layout, inner) = (&self.batches[batch], &self.layout, self.tensor.dim().1);
-        let (mut design, mut residual) =
-            (self.design.slice_mut(s![..fibres.len(), ..]), self.residual.slice_mut(s![..fibres.len(), ..]));
-        let [outer_mode, inner_mode] = [[1, 2], [0, 2], [0, 1]][self.mode];
-        let factors = [0, 1, 2].map(|mode| (&point[layout.range(mode)], layout.shapes[mode].1));
-        let row_of = |mode: usize, row: usize| &factors[mode].0[row * factors[mode].1..][..factors[mode].1];
-        for (&fibre, row) in fibres.iter().zip(design.rows_mut()) {
-            let (first, second, row) = (
-                row_of(outer_mode, fibre / inner),
-                row_of(inner_mode, fibre % inner),
-                row.into_slice().unwrap_or_default(),
-            );
-            if self.mode == 2 {
-                for (value, block) in row.iter_mut().zip(&layout.blocks) {
-                    *value =
-                        first[block.clone()].iter().zip(&second[block.clone()]).map(|(a, b)| a * b).sum();
-                }
-            } else {
-                for (weight, block) in second.iter().zip(&layout.blocks) {
-                    row[block.clone()]
-                        .iter_mut()
-                        .zip(&first[block.clone()])
-                        .for_each(|(value, a)| *value = a * weight);
-                }
-            }
+    /// One fibre's values, if they lie in one piece.
+    fn values(&self, fibre: usize) -> Option<&[f64]> {
+        match &self.gathered {
+            Some(rows) => rows.row(fibre).to_slice(),
+            None => self.strided(fibre).to_slice(),
         }
-        set_product(&mut residual, &design, &layout.factor(point, self.mode)?.t())?;
-        // Dividing by the mean size of a batch keeps the estimate unbiased when sizes differ by one.
-        let scale = weight * self.batches.len() as f64 / (self.tensor.dim().0 * inner) as f64;
-        let inverse_unit = self.inverse_unit;
-        let subtract =
-            move |fitted: &mut f64, value: &f64| *fitted = scale * (*fitted - value * inverse_unit);
-        if let Some(values) = self.gathered.get(batch) {
-            residual.zip_mut_with(values, subtract);
-        } else {
-            for (&fibre, mut row) in fibres.iter().zip(residual.rows_mut()) {
-                row.zip_mut_with(
-                    &self.tensor.index_axis(Axis(0), fibre / inner).row(fibre % inner),
-                    subtract,
-                );
-            }
-        }
-        add_product(&mut ArrayViewMut2::from_shape(layout.shapes[self.mode], sum)?, &residual.t(), &design)
     }
+
+    fn strided(&self, fibre: usize) -> ArrayView1<'a, f64> {
+        self.tensor
+            .index_axis_move(Axis(0), self.fibres[fibre][0])
+            .index_axis_move(Axis(0), self.fibres[fibre][1])
+    }
+
+    /// Starts to load the first few of these fibres.
+    fn prefetch(&self, fibres: Range<usize>) {
+        fibres.take(GROUP).filter_map(|fibre| self.values(fibre)).for_each(memory::prefetch);
+    }
+
+    /// Each group of fibres arrives from memory while the one before it is fitted.
+    fn write_residual(
+        &self,
+        batch: Range<usize>,
+        design: ArrayView2<f64>,
+        factor: ArrayView2<f64>,
+        residual: &mut ArrayViewMut2<f64>,
+    ) -> Result<()> {
+        let groups =
+            residual.axis_chunks_iter_mut(Axis(0), GROUP).zip(design.axis_chunks_iter(Axis(0), GROUP));
+        for (first, (mut rows, design)) in batch.clone().step_by(GROUP).zip(groups) {
+            self.prefetch(first + GROUP..batch.end);
+            set_product(&mut rows, &design, &factor)?;
+            for (fibre, row) in (first..).zip(rows.rows_mut()) {
+                let (row, weight) = (row.into_slice().unwrap_or_default(), self.inverse_unit);
+                match self.values(fibre) {
+                    Some(values) => Arch::new().dispatch(
+                        #[inline(always)]
+                        || subtract(row, weight, values),
+                    ),
+                    None => subtract(row, weight, self.strided(fibre)),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_gradient(&mut self, batch: usize, point: &[f64], weight: f64, sum: &mut [f64]) -> Result<()> {
+        let (batch, (columns, size)) =
+            (self.starts[batch]..self.starts[batch + 1], self.layout.shapes[self.mode]);
+        self.prefetch(batch.clone());
+        let mut room = std::mem::take(&mut self.room);
+        room.resize(room.len().max(batch.len() * (columns + size)), 0.0);
+        let (design, residual) = room[..batch.len() * (columns + size)].split_at_mut(columns * batch.len());
+        self.write_design(batch.clone(), point, design);
+        let mut design = ArrayViewMut2::from_shape((columns, batch.len()), design)?;
+        let mut residual = ArrayViewMut2::from_shape((batch.len(), size), residual)?;
+        self.write_residual(batch, design.t(), self.layout.factor(point, self.mode)?, &mut residual)?;
+        // Dividing by the mean size of a batch keeps the estimate unbiased when sizes differ by one.
+        design *= weight * self.batch_count() as f64 / self.fibres.len() as f64;
+        add_product(&mut ArrayViewMut2::from_shape((columns, size), sum)?, &design, &residual)?;
+        self.room = room;
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn subtract<'v>(fitted: &mut [f64], weight: f64, values: impl IntoIterator<Item = &'v f64>) {
+    fitted.iter_mut().zip(values).for_each(|(fitted, value)| *fitted -= weight * value);
+}
+
+/// The fibres as rows, in the given order. They are read in their own, so that neighbours share cache lines.
+fn gather(tensor: ArrayView3<f64>, order: &[usize]) -> Result<Array2<f64>> {
+    let (size, mut places) = (tensor.dim().2, vec![0; order.len()]);
+    order.iter().enumerate().for_each(|(place, &fibre)| places[fibre] = place);
+    let mut rows = Array2::from_shape_vec((order.len(), size), memory::zeroed(tensor.len()))?;
+    tensor.rows().into_iter().zip(places).for_each(|(fibre, place)| rows.row_mut(place).assign(&fibre));
+    Ok(rows)
 }
 
 impl FiniteSum for FibreSum<'_> {
@@ -139,7 +195,7 @@ impl FiniteSum for FibreSum<'_> {
     }
 
     fn batch_count(&self) -> usize {
-        self.batches.len()
+        self.starts.len() - 1
     }
 
     fn add_batch_gradient(

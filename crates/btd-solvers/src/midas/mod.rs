@@ -2,6 +2,7 @@
 
 mod fibres;
 mod run;
+mod steps;
 
 use std::sync::Arc;
 

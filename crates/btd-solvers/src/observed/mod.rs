@@ -189,7 +189,7 @@ impl<'a> ObservedSweep<'a> {
             trials,
             ..Settings::new(ranks.clone(), Update::LeastSquares)
         };
-        let dense = DenseSweep::new(core.view(), &settings)?;
+        let mut dense = DenseSweep::new(core.view(), &settings)?;
         let mut terms = dense.starting_terms(None)?;
         for (factor, basis) in terms.factors.iter_mut().zip(&bases) {
             *factor = matmul(basis, factor)?;

@@ -103,7 +103,8 @@ impl Slices {
         let mut starts = vec![0; problem.shape()[mode] + 1];
         problem.operator().for_each(|_, index| starts[index[mode] + 1] += 1);
         (1..starts.len()).for_each(|slice| starts[slice] += starts[slice - 1]);
-        let (mut next, mut others, mut values) = (starts.clone(), vec![0; count * width], vec![0.0; count]);
+        let (mut next, mut others, mut values) =
+            (starts.clone(), memory::zeroed(count * width), memory::zeroed(count));
         problem.operator().for_each(|entry, index| {
             let place = next[index[mode]];
             next[index[mode]] += 1;

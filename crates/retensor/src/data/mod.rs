@@ -65,7 +65,7 @@ pub(crate) trait Measurements: Fittable {
     fn errors(&self, model: &Model) -> Result<Array1<f64>>;
 
     fn sum_of_squares(&self, errors: &Array1<f64>) -> Result<f64> {
-        let mut total = [errors.dot(errors)];
+        let mut total = [tensor_core::linalg::dot(errors, errors)?];
         self.peers().sum(&mut total).and(Ok(total[0]))
     }
 

@@ -49,6 +49,11 @@ impl<'a> Observed<'a> {
 
     /// The norm of the values about their mean, relative to their own norm.
     pub(crate) fn spread(&self) -> Result<f64> {
+        let share = 1.0 - self.problem.relative(self.mean.powi(2) * self.count() as f64).powi(2);
+        // Unless the mean is nearly all of the data, Pythagoras keeps enough digits.
+        if share > 1e-4 && self.norm() > 0.0 {
+            return Ok(share.sqrt());
+        }
         let squares = self.problem.measurements().fold(0.0, |sum, value| sum + (value - self.mean).powi(2));
         Ok(self.problem.relative(self.problem.sum_value(squares)?))
     }
@@ -172,6 +177,10 @@ impl Measurements for Observed<'_> {
 
     fn peers(&self) -> &dyn AllReduce {
         self.problem()
+    }
+
+    fn residual(&self, model: &Model) -> Result<f64> {
+        crate::score(&self.problem, model)
     }
 
     fn errors(&self, model: &Model) -> Result<Array1<f64>> {

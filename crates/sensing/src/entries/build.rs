@@ -34,7 +34,7 @@ fn check_count(count: usize) -> Result<()> {
 impl Entries {
     /// The entries where `mask` is true.
     pub fn from_mask<D: Dimension>(mask: &ArrayRef<bool, D>) -> Result<Self> {
-        Self::scan(mask, |&keep| keep)
+        Self::scan(mask, |&keep| keep, |_| ())
     }
 
     /// `count` distinct entries, chosen uniformly.
@@ -120,12 +120,7 @@ impl Entries {
     /// The entries of `tensor` that are not NaN, with their values.
     pub fn from_dense<D: Dimension>(tensor: &ArrayRef<f64, D>) -> Result<(Self, Array1<f64>)> {
         let mut values = Vec::new();
-        let entries = Self::scan(tensor, |&value| {
-            // Pushing first avoids a branch that cannot be predicted.
-            values.push(value);
-            values.truncate(values.len() - usize::from(value.is_nan()));
-            !value.is_nan()
-        })?;
+        let entries = Self::scan(tensor, |value| !value.is_nan(), |&value| values.push(value))?;
         if let Some(entry) = values.iter().position(|value| value.is_infinite()) {
             let index = entries.subset(&[entry])?.coordinates().row(0).to_vec();
             return Err(Error::NotFinite { what: "the tensor", index, value: values[entry] });
@@ -133,8 +128,12 @@ impl Entries {
         Ok((entries, values.into()))
     }
 
-    /// The entries for which `keep` is true. It is called on each once, in C order.
-    fn scan<T, D: Dimension>(tensor: &ArrayRef<T, D>, mut keep: impl FnMut(&T) -> bool) -> Result<Self> {
+    /// The entries for which `keep` is true. `take` is called on each of those, in C order.
+    fn scan<T, D: Dimension>(
+        tensor: &ArrayRef<T, D>,
+        keep: impl Fn(&T) -> bool,
+        mut take: impl FnMut(&T),
+    ) -> Result<Self> {
         let mut tree = empty_tree(tensor.shape())?;
         let last = tensor.ndim() - 1;
         let mut kept = vec![0; tensor.shape()[last]];
@@ -142,10 +141,12 @@ impl Entries {
             ndarray::indices(IxDyn(&tensor.shape()[..last])).into_iter().zip(tensor.lanes(Axis(last)))
         {
             let mut count = 0;
+            // Writing first avoids a branch that cannot be predicted.
             for position in 0..fibre.len() {
                 kept[count] = position;
                 count += usize::from(keep(&fibre[position]));
             }
+            kept[..count].iter().for_each(|&position| take(&fibre[position]));
             tree.extend(prefix.slice(), kept[..count].iter().copied());
         }
         check_count(tree.positions().len())?;

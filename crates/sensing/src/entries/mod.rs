@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRefD};
 use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tubal, Tucker, memory};
 
 use self::forms::{CpForm, TuckerForm};
-use self::tree::{Span, Tree};
+use self::tree::{Span, Tree, sum_over};
 use crate::operator::{check_measurements, check_rows, empty_core_design};
 use crate::{Misfit, Operator};
 
@@ -38,7 +38,7 @@ impl Entries {
     /// Calls `visit` with the index and the coordinates of every measurement, in order.
     pub fn for_each(&self, mut visit: impl FnMut(usize, &[usize])) {
         let mut coordinates = self.shape.clone();
-        self.tree.for_each_fibre(|prefix, entries| {
+        self.tree.for_each_fibre(&self.spans, |prefix, entries| {
             coordinates[..prefix.len()].copy_from_slice(prefix);
             for entry in entries {
                 coordinates[prefix.len()] = self.tree.positions()[entry] as usize;
@@ -58,27 +58,33 @@ impl Entries {
     pub fn slice_totals(&self, values: &ArrayRef1<f64>) -> Result<Vec<Array2<f64>>> {
         check_measurements(self, values)?;
         memory::check_fits("a row for each slice", &[2, self.shape.iter().sum()])?;
-        let mut totals: Vec<Array2<f64>> = self.shape.iter().map(|&size| Array2::zeros((size, 2))).collect();
-        let mut add = |mode: usize, slice: usize, sum: f64, count: usize| {
-            totals[mode][(slice, 0)] += sum;
-            totals[mode][(slice, 1)] += count as f64;
+        let values = values.as_standard_layout();
+        let (values, positions) = (values.as_slice().unwrap_or_default(), self.tree.positions());
+        let of_spans = |spans: &[Span]| {
+            let mut totals: Vec<Vec<[f64; 2]>> =
+                self.shape.iter().map(|&size| vec![[0.0; 2]; size]).collect();
+            self.tree.for_each_fibre(spans, |prefix, entries| {
+                let (mut sum, (earlier, last)) = (0.0, totals.split_at_mut(prefix.len()));
+                for (&position, value) in positions[entries.clone()].iter().zip(&values[entries.clone()]) {
+                    let total = &mut last[0][position as usize];
+                    (sum, *total) = (sum + value, [total[0] + value, total[1] + 1.0]);
+                }
+                for (totals, &slice) in earlier.iter_mut().zip(prefix) {
+                    totals[slice] = [totals[slice][0] + sum, totals[slice][1] + entries.len() as f64];
+                }
+            });
+            totals.into_iter().map(Array2::from).collect::<Vec<_>>()
         };
-        self.tree.for_each_fibre(|prefix, entries| {
-            let mut sum = 0.0;
-            for entry in entries.clone() {
-                sum += values[entry];
-                add(prefix.len(), self.tree.positions()[entry] as usize, values[entry], 1);
-            }
-            prefix.iter().enumerate().for_each(|(mode, &slice)| add(mode, slice, sum, entries.len()));
-        });
-        Ok(totals)
+        Ok(sum_over(&self.spans, &of_spans, &|first, second| {
+            first.into_iter().zip(second).map(|(a, b)| a + b).collect()
+        }))
     }
 
     /// The operator that takes only the given measurements, whose indices are ascending.
     pub fn subset(&self, rows: &[usize]) -> Result<Self> {
         check_rows(rows, self.measurement_count())?;
         let (mut tree, mut rest) = (Tree::new(self.shape.len()), rows);
-        self.tree.for_each_fibre(|prefix, entries| {
+        self.tree.for_each_fibre(&self.spans, |prefix, entries| {
             let (here, later) = rest.split_at(rest.iter().take_while(|&&row| row < entries.end).count());
             tree.extend(prefix, here.iter().map(|&row| self.tree.positions()[row] as usize));
             rest = later;
@@ -88,7 +94,7 @@ impl Entries {
 
     /// Calls `visit` with the index of every measurement and its offset in a tensor in C order.
     fn for_each_offset(&self, mut visit: impl FnMut(usize, usize)) {
-        self.tree.for_each_fibre(|prefix, entries| {
+        self.tree.for_each_fibre(&self.spans, |prefix, entries| {
             let base =
                 prefix.iter().zip(&self.shape[1..]).fold(0, |base, (index, size)| (base + index) * size);
             entries.for_each(|entry| visit(entry, base + self.tree.positions()[entry] as usize));
@@ -158,6 +164,11 @@ impl Operator for Entries {
     fn energy_tucker(&self, model: &Tucker) -> Result<f64> {
         self.check_model(model)?;
         walk::energy(self, &TuckerForm::new(model)?)
+    }
+
+    fn adjoint_tucker(&self, model: &Tucker, measurements: &ArrayRef1<f64>) -> Result<Tucker> {
+        check_measurements(self, measurements)?;
+        Ok(self.misfit_tucker(model, &(self.apply_tucker(model)? - measurements))?.gradient)
     }
 
     fn misfit_tucker(&self, model: &Tucker, measurements: &ArrayRef1<f64>) -> Result<Misfit<Tucker>> {

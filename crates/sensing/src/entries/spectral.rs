@@ -13,7 +13,7 @@ use tensor_core::random::Stream;
 use tensor_core::{AllReduce, Result, Tucker, TuckerRank, memory};
 
 use super::Entries;
-use super::tree::Level;
+use super::tree::{Level, sum_over};
 use crate::Operator;
 use crate::kernels::fibres::{self, Fibres, Task};
 use crate::kernels::{Padded, padded_width};
@@ -52,12 +52,21 @@ pub(super) fn tucker(
         let self_product = |node: usize| {
             self_products.as_ref().map_or_else(|| values[node] * values[node], |products| products[node])
         };
-        let mut excess = Array1::zeros(entries.shape[mode]);
-        level
-            .indices
-            .iter()
-            .enumerate()
-            .for_each(|(node, &index)| excess[index as usize] += (1.0 - share[0]) * self_product(node));
+        let size = entries.shape[mode];
+        let excess_of = |nodes: Range<usize>| {
+            let mut sums = vec![0.0; size];
+            nodes.for_each(|node| sums[level.indices[node] as usize] += self_product(node));
+            Array1::from(sums) * (1.0 - share[0])
+        };
+        // Only the entries themselves belong to one span each.
+        let mut excess = match self_products {
+            None => sum_over(
+                &entries.spans,
+                &|spans| excess_of(spans.first().map_or(0..0, |span| span[mode].clone())),
+                &|a, b| a + b,
+            ),
+            Some(_) => excess_of(0..level.indices.len()),
+        };
         peers.sum(excess.as_slice_mut().unwrap_or_default())?;
         if mode == 0 {
             let unfolding = gather_first_mode(level, rows.view(), entries.shape[0], peers)?;

@@ -15,6 +15,7 @@ pub(super) struct Level {
 }
 
 impl Level {
+    #[inline]
     pub(super) fn children(&self, node: usize) -> Range<usize> {
         self.starts[node] as usize..self.starts[node + 1] as usize
     }
@@ -63,19 +64,23 @@ impl Tree {
         self
     }
 
+    #[inline]
     pub(super) fn positions(&self) -> &[u32] {
         &self.levels[self.levels.len() - 1].indices
     }
 
+    #[inline]
     pub(super) fn fibres(&self) -> &Level {
         &self.levels[self.levels.len() - 2]
     }
 
-    /// Calls `visit` with each fibre's prefix and the range of its entries, in order.
-    pub(super) fn for_each_fibre(&self, mut visit: impl FnMut(&[usize], Range<usize>)) {
+    /// Calls `visit` with the prefix and the range of entries of each fibre of these consecutive spans, in order.
+    pub(super) fn for_each_fibre(&self, spans: &[Span], mut visit: impl FnMut(&[usize], Range<usize>)) {
+        let (Some(first), Some(last)) = (spans.first(), spans.last()) else { return };
         let depth = self.levels.len() - 1;
-        let (mut nodes, mut prefix) = (vec![0; depth], vec![0; depth]);
-        for fibre in 0..self.fibres().indices.len() {
+        let (mut nodes, mut prefix): (Vec<usize>, _) =
+            (first.iter().map(|nodes| nodes.start).collect(), vec![0; depth]);
+        for fibre in first[depth - 1].start..last[depth - 1].end {
             nodes[depth - 1] = fibre;
             for level in (0..depth).rev() {
                 if level + 1 < depth && self.levels[level].children(nodes[level]).end == nodes[level + 1] {
@@ -113,4 +118,19 @@ impl Tree {
         span.reverse();
         span
     }
+}
+
+/// Sums a term of each span, or of no span if there is none, in a fixed binary tree. So the result is
+/// the same on any number of threads.
+pub(super) fn sum_over<T: Send>(
+    spans: &[Span],
+    term: &(impl Fn(&[Span]) -> T + Sync),
+    add: &(impl Fn(T, T) -> T + Sync),
+) -> T {
+    if spans.len() <= 1 {
+        return term(spans);
+    }
+    let (first, second) = spans.split_at(spans.len() / 2);
+    let (first, second) = rayon::join(|| sum_over(first, term, add), || sum_over(second, term, add));
+    add(first, second)
 }

@@ -9,7 +9,7 @@ use tensor_core::tproduct::{Complex64, FourierSlices};
 use tensor_core::{Error, Result, Tubal};
 
 use super::Entries;
-use super::tree::Span;
+use super::tree::{Span, sum_over};
 use crate::Misfit;
 
 /// A factor's tubes in the Fourier domain: (row of U, or column of V) × rank × frequency.
@@ -80,8 +80,15 @@ pub(super) fn misfit(
     model: &Tubal,
     measurements: &ArrayRef1<f64>,
 ) -> Result<Misfit<Tubal>> {
-    let (squares, [left, right]) =
-        misfit_of_spans(entries, &entries.spans, &factor_spectra(model)?, measurements)?;
+    let factors = factor_spectra(model)?;
+    let (squares, [left, right]) = sum_over(
+        &entries.spans,
+        &|spans| misfit_of_span(entries, spans.first(), &factors, measurements),
+        &|first, second| {
+            let ((squares, [left, right]), (more, others)) = (first?, second?);
+            Ok((squares + more, [left + &others[0], right + &others[1]]))
+        },
+    )?;
     let tube_len = entries.shape[2];
     Ok(Misfit::new(
         squares,
@@ -89,23 +96,14 @@ pub(super) fn misfit(
     ))
 }
 
-fn misfit_of_spans(
+fn misfit_of_span(
     entries: &Entries,
-    spans: &[Span],
+    span: Option<&Span>,
     factors: &[Spectra; 2],
     measurements: &ArrayRef1<f64>,
 ) -> Result<(f64, [Spectra; 2])> {
-    if spans.len() > 1 {
-        let (first, second) = spans.split_at(spans.len() / 2);
-        let (first, second) = rayon::join(
-            || misfit_of_spans(entries, first, factors, measurements),
-            || misfit_of_spans(entries, second, factors, measurements),
-        );
-        let ((squares, [left, right]), (more, others)) = (first?, second?);
-        return Ok((squares + more, [left + &others[0], right + &others[1]]));
-    }
     let (mut squares, mut gradients) = (0.0, factors.each_ref().map(|factor| Spectra::zeros(factor.dim())));
-    let Some(span) = spans.first() else { return Ok((squares, gradients)) };
+    let Some(span) = span else { return Ok((squares, gradients)) };
     let plan = RealFftPlanner::new().plan_fft_forward(entries.shape[2]);
     let (mut residual, mut spectrum, mut scratch) =
         (plan.make_input_vec(), plan.make_output_vec(), plan.make_scratch_vec());

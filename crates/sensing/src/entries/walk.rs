@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use ndarray::{Array1, ArrayRef1};
 use rayon::prelude::*;
-use tensor_core::Result;
+use tensor_core::{Result, memory};
 
 use super::Entries;
 use super::forms::{Family, Form, Parameters};
-use super::tree::{Span, Tree};
+use super::tree::{Span, Tree, sum_over};
 use crate::Operator;
 use crate::kernels::Padded;
 use crate::kernels::fibres::{self, Fibres, Task};
@@ -19,7 +19,7 @@ use crate::operator::check_measurements;
 const BLOCK_VALUES: usize = 1 << 11;
 
 pub(super) fn evaluate(entries: &Entries, form: &impl Form) -> Result<Array1<f64>> {
-    let mut out = vec![0.0; entries.measurement_count()];
+    let mut out = memory::zeroed(entries.measurement_count());
     let mut rest = out.as_mut_slice();
     let parts: Vec<_> = entries
         .spans
@@ -46,30 +46,19 @@ pub(super) fn misfit(
 ) -> Result<(f64, Parameters)> {
     check_measurements(entries, measurements)?;
     let measurements = measurements.as_standard_layout();
-    misfit_of_spans(&entries.tree, form, &entries.spans, measurements.as_slice().unwrap_or_default())
-}
-
-/// Sums in a fixed binary tree, so that the result is the same on any number of threads.
-fn misfit_of_spans(
-    tree: &Tree,
-    form: &impl Form,
-    spans: &[Span],
-    values: &[f64],
-) -> Result<(f64, Parameters)> {
-    if spans.len() > 1 {
-        let (first, second) = spans.split_at(spans.len() / 2);
-        let (first, second) = rayon::join(
-            || misfit_of_spans(tree, form, first, values),
-            || misfit_of_spans(tree, form, second, values),
-        );
-        let (mut first, second) = (first?, second?);
-        first.1.add(&second.1);
-        return Ok((first.0 + second.0, first.1));
-    }
-    let mut gradient = form.parameters().zeros_like();
-    let squares =
-        spans.first().map_or(Ok(0.0), |span| walk(tree, form, span, Goal::Misfit(values, &mut gradient)))?;
-    Ok((squares, gradient))
+    let values = measurements.as_slice().unwrap_or_default();
+    let term = |spans: &[Span]| {
+        let mut gradient = form.parameters().zeros_like();
+        let squares = spans
+            .first()
+            .map_or(Ok(0.0), |span| walk(&entries.tree, form, span, Goal::Misfit(values, &mut gradient)))?;
+        Ok((squares, gradient))
+    };
+    sum_over(&entries.spans, &term, &|first, second| {
+        let ((squares, mut gradient), (more, other)) = (first?, second?);
+        gradient.add(&other);
+        Ok((squares + more, gradient))
+    })
 }
 
 enum Goal<'a> {
@@ -94,6 +83,7 @@ struct Walker<'a, F> {
     span: &'a Span,
     goal: Goal<'a>,
     total: f64,
+    scratch: Vec<f64>,
 }
 
 fn walk<'a, F: Form>(tree: &'a Tree, form: &'a F, span: &'a Span, goal: Goal<'a>) -> Result<f64> {
@@ -110,7 +100,7 @@ fn walk<'a, F: Form>(tree: &'a Tree, form: &'a F, span: &'a Span, goal: Goal<'a>
     };
     let mut buffers: Vec<Buffers> = (0..span.len() - 1).map(buffers).collect();
     let mut root_gradient = parameters.root.zeros_like();
-    let mut walker = Walker { tree, form, span, goal, total: 0.0 };
+    let mut walker = Walker { tree, form, span, goal, total: 0.0, scratch: Vec::new() };
     walker.visit(0, span[0].clone(), parameters.root.values(), root_gradient.values_mut(), &mut buffers)?;
     if let Goal::Misfit(_, gradient) = walker.goal {
         gradient.root = root_gradient;
@@ -160,12 +150,13 @@ impl<F: Form> Walker<'_, F> {
         let first = starts[0] as usize;
         let task = match &mut self.goal {
             Goal::Values(out) => Task::Evaluate { vectors, out: &mut out[first - self.span[last].start..] },
-            Goal::Energy => Task::Energy { vectors },
+            Goal::Energy => Task::Energy { vectors, scratch: &mut self.scratch },
             Goal::Misfit(values, gradient) => Task::Misfit {
                 vectors,
                 values: &values[first..],
                 sums,
                 gradient: &mut gradient.factors[last],
+                scratch: &mut self.scratch,
             },
         };
         self.total += fibres::run(

@@ -117,6 +117,19 @@ proptest! {
         let slope = dot(gradient.core(), along.core())? + factors_dot(gradient.factors(), along.factors());
         let moved = |step| Tucker::new(at.core() + step * along.core(), factors_moved(at.factors(), step, along.factors())).unwrap();
         prop_assert!(check_misfit(&*operator, &y, squared_residual, slope, moved));
+        let pulled = operator.adjoint_tucker(&at, &(measured - &y))?;
+        prop_assert!(close(dot(pulled.core(), along.core())? + factors_dot(pulled.factors(), along.factors()), slope));
+    }
+
+    #[test]
+    fn long_fibres_match_the_dense_route(rank in 1..60_usize, count in 20..400_usize, seed: u64) {
+        let (entries, model) = (Entries::random(&[3, 2, 70], count, seed)?, random::tucker(&[3, 2, 70], &[2, 2, rank], seed)?);
+        let (dense, y) = (Plain(Box::new(entries.clone())), Stream::new(seed, "test").gaussian(count));
+        prop_assert!(norm(&(entries.apply_tucker(&model)? - dense.apply_tucker(&model)?)) < 1e-10);
+        prop_assert!(close(entries.energy_tucker(&model)?, dense.energy_tucker(&model)?));
+        let (found, expected) = (entries.misfit_tucker(&model, &y)?, dense.misfit_tucker(&model, &y)?);
+        prop_assert!(close(found.squared_residual, expected.squared_residual));
+        prop_assert!(found.gradient.factors().iter().zip(expected.gradient.factors()).all(|(a, b)| norm(&(a - b)) < 1e-9));
     }
 
     #[test]

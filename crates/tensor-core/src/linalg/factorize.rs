@@ -21,6 +21,9 @@ pub struct Svd<T> {
 ///
 /// That choice makes Q a continuous function of a full-rank input, which retractions rely on.
 pub fn qr<T: Scalar>(matrix: &ArrayRef2<T>) -> Result<(Array2<T>, Array2<T>)> {
+    if let Some(parts) = T::small_qr(matrix.view()) {
+        return Ok(parts);
+    }
     let what = "QR decomposition";
     let (scaled, scale) = normalized(what, matrix)?;
     let (mut q, mut r) = T::thin_qr(scaled.view()).ok_or(Error::Factorization { what })?;

@@ -14,10 +14,9 @@ mod backend;
 compile_error!("enable one of the features `faer`, `openblas-static` and `openblas-system`");
 
 mod factorize;
-mod gram_kernel;
+mod kernels;
 mod product;
 mod scalar;
-mod skinny;
 mod solve;
 mod vector;
 
@@ -26,7 +25,7 @@ pub(crate) use product::{Write, parallel_product};
 pub use product::{add_gram, add_product, adjoint, gram, matmul, set_product};
 pub use scalar::Scalar;
 pub use solve::{Cholesky, least_squares, solve_gram};
-pub use vector::{dot, norm};
+pub use vector::{dot, norm, squared_distance};
 
 /// The name of the back end in use: `"faer"` or `"openblas"`.
 pub const BACKEND: &str = backend::NAME;

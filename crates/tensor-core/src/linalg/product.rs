@@ -2,8 +2,8 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis};
 
-use super::{Scalar, backend, gram_kernel};
-use crate::{Error, Result};
+use super::{Scalar, backend, kernels};
+use crate::{Error, Result, memory};
 
 /// Multiply-adds below which a second thread costs more than it saves.
 const SPLIT_COST: usize = 1 << 22;
@@ -20,7 +20,9 @@ pub(crate) enum Write {
 /// The product `left · right`, on all threads when it is large.
 pub fn matmul<T: Scalar>(left: &ArrayRef2<T>, right: &ArrayRef2<T>) -> Result<Array2<T>> {
     Error::check_shape("the right factor", right.shape(), &[left.ncols(), right.ncols()])?;
-    let mut out = Array2::zeros((left.nrows(), right.ncols()));
+    let shape = (left.nrows(), right.ncols());
+    memory::check_fits("the matrix product", &[shape.0, shape.1])?;
+    let mut out = Array2::from_shape_vec(shape, memory::zeroed(shape.0 * shape.1))?;
     parallel_product(out.view_mut(), Write::Replace, left.view(), right.view());
     Ok(out)
 }
@@ -69,15 +71,7 @@ pub fn add_gram(out: &mut ArrayRef2<f64>, rows: &ArrayRef2<f64>) -> Result<()> {
 }
 
 fn add_upper_gram(out: &mut ArrayRef2<f64>, rows: &ArrayRef2<f64>) {
-    let width = rows.ncols();
-    let is_narrow = width <= gram_kernel::MAX_WIDTH && width.is_multiple_of(gram_kernel::TILE_ROWS);
-    let done = rows.is_empty()
-        || (is_narrow
-            && out
-                .as_slice_mut()
-                .zip(rows.as_slice())
-                .is_some_and(|(out, rows)| gram_kernel::add_upper_gram(out, rows, width)));
-    if !done {
+    if !rows.is_empty() && !kernels::add_upper_gram(out, rows) {
         backend::add_upper_gram(out.view_mut(), rows.view());
     }
 }
@@ -99,7 +93,7 @@ fn check_product<T>(out: &ArrayRef2<T>, left: &ArrayRef2<T>, right: &ArrayRef2<T
 #[inline]
 fn product<T: Scalar>(mut out: ArrayViewMut2<T>, write: Write, left: ArrayView2<T>, right: ArrayView2<T>) {
     if !left.is_empty() && !right.is_empty() {
-        if !T::skinny_product(out.view_mut(), write == Write::Add, left, right) {
+        if !T::product_in_place(out.view_mut(), write == Write::Add, left, right) {
             T::product(out, write == Write::Add, left, right);
         }
     } else if write == Write::Replace {
@@ -108,13 +102,24 @@ fn product<T: Scalar>(mut out: ArrayViewMut2<T>, write: Write, left: ArrayView2<
 }
 
 /// The caller has checked the shapes.
+#[inline]
 pub(crate) fn parallel_product<T: Scalar>(
     out: ArrayViewMut2<T>,
     write: Write,
     left: ArrayView2<T>,
     right: ArrayView2<T>,
 ) {
-    split_product(out, write, left, right, SPLIT_COST);
+    if is_within(left, right, SPLIT_COST) {
+        product(out, write, left, right)
+    } else {
+        split_product(out, write, left, right, SPLIT_COST)
+    }
+}
+
+#[inline]
+fn is_within<T>(left: ArrayView2<T>, right: ArrayView2<T>, limit: usize) -> bool {
+    left.len() * right.ncols() + READ_COST * (left.len() + right.len() + left.nrows() * right.ncols())
+        <= limit
 }
 
 /// Halves the longest dimension. The limit doubles with depth, so pieces grow with the problem.
@@ -126,7 +131,7 @@ fn split_product<T: Scalar>(
     limit: usize,
 ) {
     let ((rows, inner), columns) = (left.dim(), right.ncols());
-    if rows * inner * columns + READ_COST * (left.len() + right.len() + out.len()) <= limit {
+    if is_within(left, right, limit) {
         return product(out, write, left, right);
     }
     let part = |out: ArrayViewMut2<T>, write, left: ArrayView2<T>, right: ArrayView2<T>| {

@@ -5,7 +5,7 @@ use num_complex::{Complex64, ComplexFloat};
 
 /// `f64` or [`Complex64`].
 pub trait Scalar:
-    Kernels + Skinny + LinalgScalar + ComplexFloat<Real = f64> + From<f64> + Send + Sync
+    Kernels + OwnKernels + LinalgScalar + ComplexFloat<Real = f64> + From<f64> + Default + Send + Sync
 {
 }
 
@@ -21,10 +21,10 @@ pub trait Kernels: Sized {
     fn thin_svd(matrix: ArrayView2<Self>) -> Option<(Array2<Self>, Array1<f64>, Array2<Self>)>;
 }
 
-/// Our own kernels for thin products, which serve real numbers only.
-pub trait Skinny: Sized {
+/// Our own kernels for small and thin matrices, which serve real numbers only.
+pub trait OwnKernels: Sized {
     /// Whether it has computed the product.
-    fn skinny_product(
+    fn product_in_place(
         _out: ArrayViewMut2<Self>,
         _accumulate: bool,
         _left: ArrayView2<Self>,
@@ -32,17 +32,27 @@ pub trait Skinny: Sized {
     ) -> bool {
         false
     }
+
+    /// The QR decomposition with a positive diagonal, if the matrix suits.
+    fn small_qr(_matrix: ArrayView2<Self>) -> Option<(Array2<Self>, Array2<Self>)> {
+        None
+    }
 }
 
-impl Skinny for Complex64 {}
+impl OwnKernels for Complex64 {}
 
-impl Skinny for f64 {
-    fn skinny_product(
+impl OwnKernels for f64 {
+    #[inline]
+    fn product_in_place(
         out: ArrayViewMut2<Self>,
         accumulate: bool,
         left: ArrayView2<Self>,
         right: ArrayView2<Self>,
     ) -> bool {
-        super::skinny::product(out, accumulate, left, right)
+        super::kernels::product(out, accumulate, left, right)
+    }
+
+    fn small_qr(matrix: ArrayView2<Self>) -> Option<(Array2<Self>, Array2<Self>)> {
+        super::kernels::qr(matrix)
     }
 }

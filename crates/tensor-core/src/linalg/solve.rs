@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{backend, gram, matmul, pseudo_inverse, vector::simd_dot};
+use super::{backend, gram, kernels, matmul, pseudo_inverse, vector::simd_dot};
 use crate::{Error, Result};
 
 /// A pivot below this share of its diagonal entry is rounding error: the matrix is singular.
@@ -20,9 +20,18 @@ impl Cholesky {
     /// Factors the matrix whose upper triangle is given. `None` if it is not square or not
     /// numerically positive definite.
     pub fn new(matrix: &ArrayRef2<f64>) -> Option<Self> {
-        let mut upper = Array2::zeros(matrix.dim());
-        upper.assign(matrix);
-        let factored = matrix.is_square() && !matrix.is_empty() && backend::cholesky_upper(upper.view_mut());
+        let mut values = Vec::with_capacity(matrix.len());
+        for row in matrix.rows() {
+            match row.to_slice() {
+                Some(row) => values.extend_from_slice(row),
+                None => values.extend(row),
+            }
+        }
+        let mut upper = Array2::from_shape_vec(matrix.dim(), values).ok()?;
+        let factored = matrix.is_square()
+            && !matrix.is_empty()
+            && kernels::cholesky_upper(upper.as_slice_mut()?, matrix.nrows())
+                .unwrap_or_else(|| backend::cholesky_upper(upper.view_mut()));
         let sound = |(pivot, entry): (&f64, &f64)| pivot * pivot > SINGULAR * entry;
         (factored && upper.diag().iter().zip(matrix.diag()).all(sound)).then_some(Self { upper })
     }

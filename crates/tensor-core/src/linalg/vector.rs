@@ -8,24 +8,50 @@ use rayon::prelude::*;
 use crate::{Error, Result};
 
 /// Values that one task sums.
-const BLOCK: usize = 1 << 18;
+const BLOCK: usize = 1 << 17;
+/// Differences formed at once.
+const PIECE: usize = 256;
 
 /// The inner product of two arrays of one shape.
 pub fn dot<D: Dimension>(left: &ArrayRef<f64, D>, right: &ArrayRef<f64, D>) -> Result<f64> {
     Error::check_shape("the second operand", right.shape(), left.shape())?;
     Ok(match (left.as_slice(), right.as_slice()) {
-        (Some(left), Some(right)) => slice_dot(left, right),
+        (Some(left), Some(right)) => sum_blocks(left, right, slice_dot),
         _ => Zip::from(left).and(right).fold(0.0, |sum, a, b| sum + a * b),
     })
+}
+
+/// The squared Frobenius norm of the difference of two arrays of one shape.
+pub fn squared_distance<D: Dimension>(left: &ArrayRef<f64, D>, right: &ArrayRef<f64, D>) -> Result<f64> {
+    Error::check_shape("the second operand", right.shape(), left.shape())?;
+    let block = |left: &[f64], right: &[f64]| {
+        let pieces = left.chunks(PIECE).zip(right.chunks(PIECE));
+        let mut difference = [0.0; PIECE];
+        pieces.fold(0.0, |sum, (left, right)| {
+            let difference = &mut difference[..left.len()];
+            difference.iter_mut().zip(left).zip(right).for_each(|((difference, a), b)| *difference = a - b);
+            sum + slice_dot(difference, difference)
+        })
+    };
+    Ok(match (left.as_slice(), right.as_slice()) {
+        (Some(left), Some(right)) => sum_blocks(left, right, block),
+        _ => Zip::from(left).and(right).fold(0.0, |sum, a, b| sum + (a - b) * (a - b)),
+    })
+}
+
+/// Sums a term over blocks of fixed size, so that the result is the same on any number of threads.
+fn sum_blocks(left: &[f64], right: &[f64], term: impl Fn(&[f64], &[f64]) -> f64 + Sync) -> f64 {
+    if left.len() <= BLOCK {
+        return term(left, right);
+    }
+    let terms = left.par_chunks(BLOCK).zip(right.par_chunks(BLOCK)).map(|(left, right)| term(left, right));
+    terms.collect::<Vec<_>>().iter().sum()
 }
 
 /// The Frobenius norm.
 pub fn norm<D: Dimension>(array: &ArrayRef<f64, D>) -> f64 {
     let squares = match array.as_slice_memory_order() {
-        Some(values) if values.len() > BLOCK => {
-            values.par_chunks(BLOCK).map(|block| slice_dot(block, block)).collect::<Vec<_>>().iter().sum()
-        }
-        Some(values) => slice_dot(values, values),
+        Some(values) => sum_blocks(values, values, slice_dot),
         None => array.fold(0.0, |sum, value| sum + value * value),
     };
     if squares.is_normal() || squares.is_nan() {

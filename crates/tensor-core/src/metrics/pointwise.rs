@@ -2,13 +2,13 @@
 
 use ndarray::{ArrayRef, Dimension, Zip};
 
-use crate::linalg::norm;
+use crate::linalg::{norm, squared_distance};
 use crate::{Error, Result};
 
 fn distance<D: Dimension>(estimate: &ArrayRef<f64, D>, truth: &ArrayRef<f64, D>) -> Result<f64> {
     Error::check_shape("the estimate", estimate.shape(), truth.shape())?;
     let pairs = || Zip::from(estimate).and(truth);
-    let squares = pairs().fold(0.0, |sum, a, b| sum + (a - b) * (a - b));
+    let squares = squared_distance(estimate, truth)?;
     Ok(if squares.is_normal() { squares.sqrt() } else { pairs().fold(0.0_f64, |sum, a, b| sum.hypot(a - b)) })
 }
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use sensing::{Problem, Slicewise};
 use tensor_core::linalg::{add_gram, dot, set_product, solve_gram};
 use tensor_core::tproduct::FourierSlices;
-use tensor_core::{Error, Result};
+use tensor_core::{Error, Result, memory};
 
 /// What a basis U makes of all the measurements.
 pub(super) struct Fit {
@@ -45,11 +45,6 @@ impl<'a> Workspace<'a> {
         for block in self.blocks {
             let (rows, columns) = block.dim();
             let part = matrices.slice(s![source..source + rows, ..]);
-            // The product reads across these rows. Reading along them first brings them into cache at full speed.
-            std::hint::black_box(
-                part.as_slice()
-                    .map(|values| values.iter().step_by(8).fold(0, |seen, value| seen ^ value.to_bits())),
-            );
             set_product(&mut self.design.slice_mut(s![.., target..target + columns]), &part.t(), block)?;
             (source, target) = (source + rows, target + columns);
         }
@@ -59,7 +54,7 @@ impl<'a> Workspace<'a> {
 
     fn solve(&mut self) -> Result<Array1<f64>> {
         let count = self.unknowns;
-        self.gram.fill(0.0);
+        self.gram.as_slice_mut().unwrap_or_default().fill(0.0);
         add_gram(&mut self.gram, &self.design)?;
         Ok(solve_gram(
             &self.gram.slice(s![..count, ..count]),
@@ -112,6 +107,12 @@ pub(super) fn fit(
     let squares = tasks.map_init(
         || Workspace::new(&blocks, measurements.ncols()),
         |workspace, (slice, (mut coefficients, projection))| {
+            matrices
+                .outer_iter()
+                .nth(slice + 1)
+                .and_then(|next| next.to_slice())
+                .into_iter()
+                .for_each(memory::load_ahead);
             let mut matrices = matrices.index_axis(Axis(0), slice);
             workspace.load(matrices, measurements.row(slice))?;
             let solution = workspace.solve()?;
