@@ -180,7 +180,6 @@ impl Operator for Dense<'_> {
             for (measurement, mut target) in
                 (index * block..).zip(shrunk.axis_chunks_iter_mut(Axis(0), first.ncols()))
             {
-                memory::prefetch(self.row((measurement + 1).min(self.rows.len() - 1)));
                 set_product(
                     &mut target,
                     &first.t(),

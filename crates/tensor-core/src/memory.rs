@@ -50,18 +50,12 @@ fn ask_for_huge_pages(start: *const u8, bytes: usize) {
     }
 }
 
-/// Starts to bring `values` into cache. It pays before they are read in an order that the processor cannot foresee.
-#[inline]
-pub fn prefetch(values: &[f64]) {
-    values.iter().step_by(8).for_each(|value| prefetch_line(std::ptr::from_ref(value).cast()));
-}
-
 thread_local! {
     /// The addresses that [`load_ahead`] has still to load. They are never read through.
     pub(crate) static AHEAD: Cell<(*const u8, *const u8)> = const { Cell::new((std::ptr::null(), std::ptr::null())) };
 }
 
-/// As [`prefetch`], but spread over this thread's next small matrix products, so that it never holds them up.
+/// Has this thread's next small matrix products bring `values` into cache while they compute. It is only a hint.
 pub fn load_ahead(values: &[f64]) {
     AHEAD.set((values.as_ptr().cast(), values.as_ptr_range().end.cast()));
 }

@@ -11,8 +11,6 @@ use tensor_core::{Result, memory};
 
 /// A strided fibre costs a cache miss for each entry. Up to this many entries, a copy is worth its memory.
 const MAX_GATHERED: usize = 1 << 22;
-/// Fibres fitted by one product.
-const GROUP: usize = 4;
 
 /// Where the factors A, B and C lie in one flat vector. Each is transposed, so that both of a
 /// step's products run along the fibres.
@@ -120,12 +118,6 @@ impl<'a> FibreSum<'a> {
             .index_axis_move(Axis(0), self.fibres[fibre][1])
     }
 
-    /// Starts to load the first few of these fibres.
-    fn prefetch(&self, fibres: Range<usize>) {
-        fibres.take(GROUP).filter_map(|fibre| self.values(fibre)).for_each(memory::prefetch);
-    }
-
-    /// Each group of fibres arrives from memory while the one before it is fitted.
     fn write_residual(
         &self,
         batch: Range<usize>,
@@ -133,20 +125,18 @@ impl<'a> FibreSum<'a> {
         factor: ArrayView2<f64>,
         residual: &mut ArrayViewMut2<f64>,
     ) -> Result<()> {
-        let groups =
-            residual.axis_chunks_iter_mut(Axis(0), GROUP).zip(design.axis_chunks_iter(Axis(0), GROUP));
-        for (first, (mut rows, design)) in batch.clone().step_by(GROUP).zip(groups) {
-            self.prefetch(first + GROUP..batch.end);
-            set_product(&mut rows, &design, &factor)?;
-            for (fibre, row) in (first..).zip(rows.rows_mut()) {
-                let (row, weight) = (row.into_slice().unwrap_or_default(), self.inverse_unit);
-                match self.values(fibre) {
-                    Some(values) => Arch::new().dispatch(
-                        #[inline(always)]
-                        || subtract(row, weight, values),
-                    ),
-                    None => subtract(row, weight, self.strided(fibre)),
-                }
+        if let Some(values) = self.gathered.as_ref().and_then(|rows| rows.as_slice()) {
+            memory::load_ahead(&values[batch.start * factor.ncols()..batch.end * factor.ncols()]);
+        }
+        set_product(residual, &design, &factor)?;
+        for (fibre, row) in batch.zip(residual.rows_mut()) {
+            let (row, weight) = (row.into_slice().unwrap_or_default(), self.inverse_unit);
+            match self.values(fibre) {
+                Some(values) => Arch::new().dispatch(
+                    #[inline(always)]
+                    || subtract(row, weight, values),
+                ),
+                None => subtract(row, weight, self.strided(fibre)),
             }
         }
         Ok(())
@@ -155,7 +145,7 @@ impl<'a> FibreSum<'a> {
     fn add_gradient(&mut self, batch: usize, point: &[f64], weight: f64, sum: &mut [f64]) -> Result<()> {
         let (batch, (columns, size)) =
             (self.starts[batch]..self.starts[batch + 1], self.layout.shapes[self.mode]);
-        self.prefetch(batch.clone());
+
         let mut room = std::mem::take(&mut self.room);
         room.resize(room.len().max(batch.len() * (columns + size)), 0.0);
         let (design, residual) = room[..batch.len() * (columns + size)].split_at_mut(columns * batch.len());
