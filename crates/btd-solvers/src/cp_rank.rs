@@ -20,6 +20,11 @@ impl CpRank {
     pub fn new(rank: usize) -> Self {
         Self(rank)
     }
+
+    /// The most terms.
+    pub fn rank(&self) -> usize {
+        self.0
+    }
 }
 
 impl Truncate for CpRank {

@@ -20,6 +20,7 @@
 //! ```
 
 mod als;
+mod block_model;
 mod cp_rank;
 mod dense;
 mod midas;
@@ -29,8 +30,8 @@ mod terms;
 mod update;
 
 pub use als::Als;
+pub use block_model::BlockModel;
 pub use cp_rank::CpRank;
 pub use midas::Midas;
 pub use mvntf::Mvntf;
-pub use terms::BlockModel;
-pub use {estimators, sensing, solver_core, tensor_core};
+pub use {estimators, ndarray, sensing, solver_core, tensor_core};

@@ -9,6 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// A parameter is outside its range.
     #[error("{name} is {value}, but it must be {range}")]
+    #[non_exhaustive]
     InvalidParameter {
         /// The parameter at fault.
         name: &'static str,
@@ -19,6 +20,7 @@ pub enum Error {
     },
     /// A vector has the wrong length.
     #[error("{what} has length {found}, but {expected} is needed")]
+    #[non_exhaustive]
     LengthMismatch {
         /// The argument at fault.
         what: &'static str,
@@ -29,6 +31,7 @@ pub enum Error {
     },
     /// A batch's index is not below the number of batches.
     #[error("there is no batch {batch}: the sum has {count}, counted from 0")]
+    #[non_exhaustive]
     NoSuchBatch {
         /// The index given.
         batch: usize,

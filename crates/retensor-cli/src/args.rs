@@ -250,7 +250,8 @@ impl TextArgs {
 
 impl Reading {
     pub fn options(&self) -> ReadOptions {
-        let options = self.text.options().keys(&self.keys).average_duplicates(self.average_duplicates);
+        let keys: Vec<&str> = self.keys.iter().map(String::as_str).collect();
+        let options = self.text.options().keys(&keys).average_duplicates(self.average_duplicates);
         let options = self.value.iter().fold(options, |options, column| options.value(column));
         self.shape.iter().fold(options, |options, shape| options.shape(shape))
     }

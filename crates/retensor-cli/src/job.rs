@@ -2,18 +2,19 @@
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use ndarray::ArrayD;
-use retensor::{Cancel, Model, Options, Outcome, Tuning, Update};
+use retensor::{Cancel, Model, Options, Outcome};
 use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
 
 use crate::args::JobArgs;
 use crate::cluster::Cluster;
 use crate::progress::Progress;
 use crate::report::{self, Given};
+use crate::saving::{Saver, saved};
 use crate::summary::{Summary, warn};
 
 pub struct Job<'a> {
@@ -92,12 +93,8 @@ impl<'a> Job<'a> {
             move || if cancel.is_cancelled() { std::process::exit(130) } else { cancel.cancel() },
         )?;
         let progress = Arc::new(Progress::new(self.cluster.is_leader() && !self.args.quiet));
-        let saver = self.model.clone().map(|output| Saver {
-            output,
-            metadata: metadata.clone(),
-            interval: self.args.save_every,
-            last: Mutex::new(Instant::now()),
-        });
+        let saver =
+            self.model.clone().map(|output| Saver::new(output, metadata.clone(), self.args.save_every));
         let shown = progress.clone();
         let outcome = solve(options.observer(move |update| {
             shown.show(update);
@@ -156,33 +153,6 @@ impl<'a> Job<'a> {
         }
         written.into_iter().try_for_each(|files| files.commit())?;
         summary.print(self.args.json, self.args.quiet)
-    }
-}
-
-fn saved(model: Model, stop_reason: &str, tuning: &Tuning, metadata: &Metadata) -> SavedModel {
-    let mut saved = SavedModel::new(model);
-    (saved.stop_reason, saved.tuning, saved.metadata) =
-        (stop_reason.to_owned(), tuning.to_string(), metadata.clone());
-    saved
-}
-
-/// Saves the best model so far, so that a job that is killed can go on.
-struct Saver {
-    output: Arc<Output>,
-    metadata: Metadata,
-    interval: Duration,
-    last: Mutex<Instant>,
-}
-
-impl Saver {
-    fn save_if_due(&self, update: &Update<'_>) -> Result<()> {
-        let mut last = self.last.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        if last.elapsed() >= self.interval {
-            *last = Instant::now();
-            let (model, tuning) = update.checkpoint()?;
-            self.output.write_model(&saved(model, "running", &tuning, &self.metadata))?.commit()?;
-        }
-        Ok(())
     }
 }
 

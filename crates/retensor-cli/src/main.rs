@@ -1,4 +1,8 @@
 //! The `retensor` command.
+//!
+//! ```sh
+//! retensor complete readings.csv -o filled.csv --report report.html
+//! ```
 
 mod args;
 mod cluster;
@@ -6,6 +10,7 @@ mod commands;
 mod job;
 mod progress;
 mod report;
+mod saving;
 mod summary;
 
 use std::process::ExitCode;

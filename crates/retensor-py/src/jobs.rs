@@ -14,7 +14,7 @@ use crate::errors::from_library;
 use crate::model::Model;
 use crate::supervise::{detached, supervised};
 
-/// The attributes of Python's `_Settings`.
+/// The attributes of the namespace that `_options.run` builds.
 #[derive(FromPyObject)]
 pub struct Settings {
     model: String,

@@ -41,10 +41,8 @@ fn main() -> retensor::Result<()> {
     let truth = random::tucker(&[10, 10, 10], &[2, 2, 2], 0)?.to_dense()?;
     let problem = Problem::measure(Dense::gaussian(truth.shape(), 500, 0)?, &truth)?;
 
-    let solver = Thresholding::with_estimator(
-        TuckerRank::new(&[2, 2, 2]),
-        MovingAverage { memory: 0.5, average: None },
-    );
+    let solver = Thresholding::stotiht(TuckerRank::new(&[2, 2, 2]))
+        .estimator(MovingAverage { memory: 0.5, average: None });
     let solution = Driver::new().solve(&solver, &problem)?;
     let error = relative_error(&solution.model.to_dense()?, &truth)?;
     println!("{} after {} iterations, error {error:.1e}", solution.stop_reason, solution.iterations());

@@ -39,6 +39,7 @@ mod recover;
 mod search;
 mod session;
 mod tuning;
+mod update;
 
 pub use complete::{complete, fill, hide, score};
 pub use decompose::decompose;
@@ -47,10 +48,10 @@ pub use options::Options;
 pub use outcome::{Candidate, Outcome, Warning};
 pub use rank::Rank;
 pub use recover::{recover, recover_local};
-pub use session::Update;
 pub use solver_core::{Cancel, StopReason};
 pub use tensor_core::{Error, Factored, Model, Result};
 pub use tuning::Tuning;
+pub use update::Update;
 pub use {
     btd_solvers, estimators, ndarray, sensing, solver_core, tensor_core, tubal_solvers, tucker_solvers,
 };

@@ -28,7 +28,7 @@ pub struct Fourier {
 
 impl Fourier {
     /// Keeps `coefficients` distinct coefficients, and so takes twice as many measurements.
-    pub fn new(shape: &[usize], coefficients: usize, seed: u64) -> Result<Self> {
+    pub fn random(shape: &[usize], coefficients: usize, seed: u64) -> Result<Self> {
         Error::check_not_empty(shape)?;
         memory::check_fits("the Fourier transform", &[shape, &[5]].concat())?;
         let entries: usize = shape.iter().product();

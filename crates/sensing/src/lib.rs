@@ -29,4 +29,4 @@ pub use fourier::Fourier;
 pub use operator::{Misfit, Operator};
 pub use problem::Problem;
 pub use slicewise::Slicewise;
-pub use tensor_core::{Error, Result};
+pub use tensor_core::{self, Error, Result, ndarray};

@@ -112,6 +112,7 @@ impl Slicewise<'_> {
 
     /// For each measured slice, an n₃n₁ × m matrix whose column j is `A_ij` as
     /// [`FourierSlices::to_packed`] gives a lateral slice.
+    #[doc(hidden)]
     pub fn packed_matrices(&self) -> ArrayView3<'_, f64> {
         self.matrices.view()
     }
@@ -201,6 +202,7 @@ impl Operator for Slicewise<'_> {
 
 impl Problem<Slicewise<'_>> {
     /// The measurements of this process, one row for each slice.
+    #[doc(hidden)]
     pub fn measurements_by_slice(&self) -> Result<ArrayView2<'_, f64>> {
         self.operator().by_slice(self.measurements().as_slice().unwrap_or_default())
     }
@@ -214,6 +216,7 @@ impl Problem<Slicewise<'_>> {
 
     /// `A* y` without the measurements whose square exceeds nine times the mean square, which would
     /// otherwise dominate it. Its leading lateral slices are the spectral start.
+    #[doc(hidden)]
     pub fn truncated_back_projection(&self) -> Result<Array3<f64>> {
         let limit = TRUNCATION * self.norm().powi(2) / self.measurement_count() as f64;
         let kept = self.measurements().mapv(|value| if value * value <= limit { value } else { 0.0 });

@@ -42,4 +42,4 @@ pub use driver::{Cancel, Driver};
 pub use observer::{Observer, Progress};
 pub use solution::{Record, Solution, StopReason};
 pub use solver::{Run, Solver};
-pub use tensor_core::{Error, Result};
+pub use tensor_core::{self, Error, Result};

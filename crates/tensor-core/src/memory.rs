@@ -30,6 +30,7 @@ pub fn zeros(what: &'static str, shape: &[usize]) -> Result<ArrayD<f64>> {
 }
 
 /// A vector of zeros. On Linux a large one asks for huge pages, which are several times faster to touch first.
+#[doc(hidden)]
 pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
     let values = vec![T::default(); len];
     #[cfg(target_os = "linux")]
@@ -56,6 +57,7 @@ thread_local! {
 }
 
 /// Has this thread's next small matrix products bring `values` into cache while they compute. It is only a hint.
+#[doc(hidden)]
 pub fn load_ahead(values: &[f64]) {
     AHEAD.set((values.as_ptr().cast(), values.as_ptr_range().end.cast()));
 }

@@ -49,6 +49,7 @@ impl TuckerRank {
 
     /// Fails unless there is a rank for each mode, between 1 and its size. [`Truncate::check`] also
     /// refuses a rank above the product of the others, which a model may have but no tensor does.
+    #[doc(hidden)]
     pub fn check_sizes(&self, shape: &[usize]) -> Result<()> {
         Error::check_not_empty(shape)?;
         if self.0.len() != shape.len() {
@@ -111,6 +112,11 @@ impl TubalRank {
     /// At most `rank` non-zero singular tubes.
     pub fn new(rank: usize) -> Self {
         Self(rank)
+    }
+
+    /// The most singular tubes.
+    pub fn rank(&self) -> usize {
+        self.0
     }
 }
 

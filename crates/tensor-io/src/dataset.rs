@@ -23,24 +23,29 @@ pub struct Sparse {
 impl Sparse {
     /// Checks that there is a value for each coordinate, and that each lies within the shape.
     pub fn new(shape: &[usize], coordinates: Array2<usize>, values: Array1<f64>) -> Result<Self> {
+        let sparse = Self { shape: shape.to_vec(), coordinates, values };
+        Ok(sparse.check().map(|()| sparse)?)
+    }
+
+    pub(crate) fn check(&self) -> tensor_core::Result<()> {
+        let Self { shape, coordinates, values } = self;
         tensor_core::Error::check_shape(
             "the list of coordinates",
             coordinates.shape(),
             &[values.len(), shape.len()],
         )?;
-        if let Some(outside) = coordinates
+        match coordinates
             .rows()
             .into_iter()
             .find(|row| row.iter().zip(shape).any(|(index, size)| index >= size))
         {
-            return Err(tensor_core::Error::invalid(
+            Some(outside) => Err(tensor_core::Error::invalid(
                 "a coordinate",
                 outside,
                 format!("the shape is {shape:?}, counted from 0"),
-            )
-            .into());
+            )),
+            None => Ok(()),
         }
-        Ok(Self { shape: shape.to_vec(), coordinates, values })
     }
 
     pub(crate) fn to_dense(&self) -> tensor_core::Result<ArrayD<f64>> {

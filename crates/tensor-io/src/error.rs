@@ -11,6 +11,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The operating system refused.
     #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
     Io {
         /// The file.
         path: PathBuf,
@@ -19,6 +20,7 @@ pub enum Error {
     },
     /// The content is damaged, ambiguous, or of a kind that is not supported.
     #[error("{}: {reason}", path.display())]
+    #[non_exhaustive]
     Content {
         /// The file.
         path: PathBuf,

@@ -33,13 +33,14 @@ mod picture;
 mod read;
 mod table;
 mod tns;
+mod variables;
 mod video;
 
 pub use dataset::{Dataset, Metadata, Sparse, Values};
 pub use error::{Error, Result};
 pub use model::SavedModel;
-pub use ndarray;
 pub use numpy::MappedArray;
 pub use options::{DateOrder, Decimal, ReadOptions};
 pub use output::{Output, Written};
 pub use read::{read, read_coordinates};
+pub use {ndarray, tensor_core};

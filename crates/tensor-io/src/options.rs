@@ -54,8 +54,8 @@ impl ReadOptions {
     }
 
     /// The columns of a table that become the modes, in order. The default is all the others.
-    pub fn keys(self, columns: &[String]) -> Self {
-        Self { keys: columns.to_vec(), ..self }
+    pub fn keys(self, columns: &[&str]) -> Self {
+        Self { keys: columns.iter().map(|&column| column.to_owned()).collect(), ..self }
     }
 
     /// Whether repeated coordinates are averaged rather than refused.

@@ -158,6 +158,9 @@ fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
 
 fn write_dataset(format: Format, path: &Path, dataset: &Dataset) -> Parsed<()> {
     check_shape(format, dataset.shape())?;
+    if let Values::Sparse(sparse) = &dataset.values {
+        sparse.check()?;
+    }
     let metadata = &dataset.metadata;
     let dense = || -> Parsed<Cow<'_, ArrayD<f64>>> {
         Ok(match &dataset.values {

@@ -25,8 +25,8 @@ mod rcg;
 mod subspace;
 mod tnn;
 
-pub use local::{AltPgdMin, Start, recover_slice};
+pub use local::{AltPgdMin, FirstBasis, recover_slice};
 pub use rcg::TubalRcg;
 pub use subspace::subspace_distance;
 pub use tnn::Tnn;
-pub use {sensing, solver_core, tensor_core};
+pub use {ndarray, sensing, solver_core, tensor_core};

@@ -50,14 +50,14 @@ fn every_start_and_step_works_for_odd_even_and_unit_tubes() {
     for tube in [1, 4, 5] {
         let truth = planted([8, 60, tube], 2, 2.0);
         let problem = local(&truth, 7 * tube);
-        for start in [Start::Spectral, Start::Qr, Start::Random] {
+        for start in [FirstBasis::Spectral, FirstBasis::Qr, FirstBasis::Random] {
             for solver in [
                 AltPgdMin::scaled(2),
                 AltPgdMin::plain(2),
                 AltPgdMin::scaled(2).step(0.8),
                 AltPgdMin::plain(2).step(0.8),
             ] {
-                assert!(solve(solver.start_with(start), &problem, &truth).0 < 1e-9, "{tube} {start:?}");
+                assert!(solve(solver.first_basis(start), &problem, &truth).0 < 1e-9, "{tube} {start:?}");
             }
         }
     }
@@ -155,7 +155,7 @@ fn both_completion_solvers_recover_a_planted_tensor() {
             Problem::measure(Entries::random(truth.shape(), truth.len() / 2, 0).unwrap(), &truth).unwrap();
         assert!(solve(TubalRcg::new(2), &problem, &truth).0 < 1e-9);
         assert!(solve(Tnn::new(), &problem, &truth).0 < 1e-6);
-        let fourier = Fourier::new(truth.shape(), problem.operator().measurement_count() / 2, 0).unwrap();
+        let fourier = Fourier::random(truth.shape(), problem.operator().measurement_count() / 2, 0).unwrap();
         assert!(solve(TubalRcg::new(2), &Problem::measure(fourier, &truth).unwrap(), &truth).0 < 1e-9);
     }
 }

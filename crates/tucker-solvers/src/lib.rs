@@ -33,4 +33,4 @@ pub use hooi::Hooi;
 pub use riemannian::Riemannian;
 pub use stotam::StoTam;
 pub use thresholding::Thresholding;
-pub use {estimators, sensing, solver_core, tensor_core};
+pub use {estimators, ndarray, sensing, solver_core, tensor_core};

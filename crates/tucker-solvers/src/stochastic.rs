@@ -56,7 +56,7 @@ pub(crate) const RUNAWAY: f64 = 1e12;
 pub(crate) fn from_estimator(error: estimators::Error) -> Error {
     match error {
         estimators::Error::External(inner) => inner.downcast().map_or_else(Error::External, |ours| *ours),
-        estimators::Error::InvalidParameter { name, value, range } => {
+        estimators::Error::InvalidParameter { name, value, range, .. } => {
             Error::invalid(name, value, format!("it must be {range}"))
         }
         other => Error::External(Box::new(other)),

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use ndarray::{Array2, Array3, ArrayD, ArrayView2, Axis, s};
-use retensor::tubal_solvers::Start;
+use retensor::tubal_solvers::FirstBasis;
 use tensor_core::metrics::{fsim, rmse, ssim};
 use tensor_core::{Truncate, TubalRank, multi_mode_dot};
 use tensor_plot::{Figure, Line, LineChart, Picture};
@@ -57,7 +57,7 @@ fn quality(estimate: &ArrayD<f64>, truth: &ArrayD<f64>) -> Result<Array2<f64>> {
 
 /// The first methods' traces, each after its own number of iterations. One operator is in memory at a time.
 fn race(truth: &ArrayD<f64>, rank: usize, count: usize, iterations: &[usize]) -> Result<Vec<Trace>> {
-    let setting = Setting { rank, counts: (count, count), start: Start::Spectral, seed: 0 };
+    let setting = Setting { rank, counts: (count, count), start: FirstBasis::Spectral, seed: 0 };
     iterations
         .iter()
         .enumerate()

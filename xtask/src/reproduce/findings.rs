@@ -13,6 +13,7 @@ pub struct Findings {
     verdicts: Vec<String>,
     figures: Vec<(&'static str, Figure)>,
     rows: Vec<String>,
+    is_stand_in: bool,
 }
 
 pub struct Lab {
@@ -38,8 +39,19 @@ impl Lab {
         }
     }
 
+    /// Notes that other data takes the place of the experiment's own, so that its claims are not put to the test.
+    pub fn stand_in(&mut self, note: impl Into<String>) {
+        self.findings.is_stand_in = true;
+        self.note(note);
+    }
+
     pub fn claim(&mut self, claim: &str, measured: impl AsRef<str>, holds: bool) {
-        let verdict = if holds { "holds" } else { "DOES NOT HOLD" };
+        let verdict = match (holds, self.findings.is_stand_in) {
+            (true, false) => "holds",
+            (false, false) => "DOES NOT HOLD",
+            (true, true) => "not tested; it holds on the stand-in",
+            (false, true) => "not tested; it does not hold on the stand-in",
+        };
         self.findings
             .verdicts
             .push(format!("  claim:    {claim}\n  measured: {}\n  verdict:  {verdict}", measured.as_ref()));
@@ -70,7 +82,7 @@ impl Lab {
         if let Some(tensor) = self.try_load(name)? {
             return Ok((tensor.into_dimensionality()?, true));
         }
-        self.note(format!("{name} is not in --data, so the shipped Indian Pines crop stands in; the paper's figures do not compare"));
+        self.stand_in(format!("{name} is not in --data, so the shipped Indian Pines crop stands in; the paper's figures do not compare"));
         Ok((
             load(&crate::workspace().join("crates/retensor-cli/samples/pines.npy"))?.into_dimensionality()?,
             false,

@@ -5,7 +5,7 @@ use ndarray::{Array3, ArrayD};
 use retensor::Factored;
 use retensor::sensing::{Problem, Slicewise};
 use retensor::solver_core::Driver;
-use retensor::tubal_solvers::{AltPgdMin, Start};
+use retensor::tubal_solvers::{AltPgdMin, FirstBasis};
 use tensor_core::random::{self, Stream};
 use tensor_plot::{Figure, LineChart};
 
@@ -22,7 +22,7 @@ pub struct Setting {
     pub rank: usize,
     /// Measurements of each slice for the start, and for the iterations.
     pub counts: (usize, usize),
-    pub start: Start,
+    pub start: FirstBasis,
     pub seed: u64,
 }
 
@@ -58,7 +58,7 @@ impl Setting {
             1 | LRCCS => AltPgdMin::plain(self.rank).step(PAPER_STEP),
             _ => AltPgdMin::scaled(self.rank),
         };
-        let (mut solver, measure) = (solver.start_with(self.start).seed(self.seed), |count| {
+        let (mut solver, measure) = (solver.first_basis(self.start).seed(self.seed), |count| {
             Problem::measure(operator.window(0..count)?, &seen)
         });
         if self.counts.0 != self.counts.1 {
@@ -82,7 +82,7 @@ fn rate(trace: &Trace) -> f64 {
     (trace.errors[middle] / trace.errors[last]).log10() / (last - middle).max(1) as f64
 }
 
-fn conditioning(lab: &mut Lab, counts: (usize, usize), start: Start) -> Result<()> {
+fn conditioning(lab: &mut Lab, counts: (usize, usize), start: FirstBasis) -> Result<()> {
     const SHAPE: [usize; 3] = [20, 400, 20];
     const CONDITIONS: [f64; 3] = [1.0, 2.0, 4.0];
     let (trials, iterations) = lab.setting("trials and iterations", (1, 100), (20, 400));
@@ -146,9 +146,9 @@ fn conditioning(lab: &mut Lab, counts: (usize, usize), start: Start) -> Result<(
 }
 
 pub fn figure_1(lab: &mut Lab) -> Result<()> {
-    conditioning(lab, (200, 100), Start::Spectral)
+    conditioning(lab, (200, 100), FirstBasis::Spectral)
 }
 
 pub fn figure_2(lab: &mut Lab) -> Result<()> {
-    conditioning(lab, (120, 120), Start::Random)
+    conditioning(lab, (120, 120), FirstBasis::Random)
 }

@@ -32,7 +32,7 @@ impl Study {
         let (shape, ranks) = ([side; 3], [rank; 3]);
         let truth = random::tucker(&shape, &ranks, seed)?.to_dense()?;
         let estimate = if self.fourier {
-            self.solve(Fourier::new(&shape, count, seed)?, &truth, &ranks, seed)
+            self.solve(Fourier::random(&shape, count, seed)?, &truth, &ranks, seed)
         } else {
             self.solve(Dense::gaussian(&shape, count, seed)?, &truth, &ranks, seed)
         };

@@ -37,7 +37,7 @@ pub fn run(lab: &mut Lab) -> Result<()> {
         }
     }
     if scenes.is_empty() {
-        lab.note("samson.npy and jasper.npy, with their _endmembers.npy, are not in --data; the shipped sample has no reference, so a planted scene stands in");
+        lab.stand_in("samson.npy and jasper.npy, with their _endmembers.npy, are not in --data; the shipped sample has no reference, so a planted scene stands in");
         let planted = Ll1::new(
             random::ll1([70, 70, 40], &[TERM_RANK; 3], 0)?
                 .factors()

@@ -5,7 +5,8 @@ use std::marker::PhantomData;
 use solver_core::Run;
 use tensor_core::{AllReduce, Result};
 
-use crate::terms::{BlockModel, Terms};
+use crate::block_model::BlockModel;
+use crate::terms::Terms;
 
 /// Momentum starts once a sweep leaves more than this share of the objective. Before that it would only slow things.
 const SLOW: f64 = 0.6;
@@ -37,7 +38,10 @@ pub(crate) trait Sweep {
         false
     }
 
-    fn become_exact(&mut self) {}
+    /// Drops the approximation, on which it may have found terms that beat `fit`.
+    fn become_exact(&mut self, _fit: Fit) -> Result<Option<(Terms, Fit)>> {
+        Ok(None)
+    }
 
     fn accelerates(&self) -> bool {
         true
@@ -99,10 +103,12 @@ impl<S: Sweep> Accelerated<S> {
             if fit.objective < (1.0 - APPROXIMATE_GAIN) * before.objective {
                 return Ok(fit);
             }
-            self.sweep.become_exact();
             self.fit = fit;
             if fit.objective.is_nan() || fit.objective > before.objective {
                 (self.terms, self.fit, self.earlier) = (kept, before, None);
+            }
+            if let Some(better) = self.sweep.become_exact(self.fit)? {
+                ((self.terms, self.fit), self.earlier) = (better, None);
             }
         }
         self.step().map(|()| self.fit)

@@ -8,9 +8,9 @@ use solver_core::{Run, Solver};
 use tensor_core::{Cp, Error, Ll1, Result};
 
 use self::accelerated::{Accelerated, AlsRun};
+use crate::block_model::{BlockModel, adopt, check_ranks};
 use crate::dense::DenseSweep;
 use crate::observed::ObservedSweep;
-use crate::terms::{BlockModel, adopt, check_ranks};
 use crate::update::Update;
 
 /// Alternating least squares for CP of any order and for LL1, on a dense tensor or on observed entries.
@@ -18,7 +18,8 @@ use crate::update::Update;
 /// **Update.** Each factor in turn becomes the least-squares fit given the others, by HALS when it
 /// is non-negative. A sweep starts from a point extrapolated along the last one, and is undone if
 /// that raises the objective. The start is computed from the data: algebraically where the ranks
-/// allow it, and otherwise as the best of a few short runs.
+/// allow it, and otherwise as the best of a few short runs. A large non-negative fit with a long last
+/// mode first sweeps over a projection of that mode, several times in each iteration.
 ///
 /// **Cost.** On a dense tensor, two products of the tensor with a matrix of one column for each
 /// term. On m observed entries, O(m K²) for each mode, where K is the sum of the term ranks.

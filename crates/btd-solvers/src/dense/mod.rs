@@ -188,8 +188,8 @@ impl Sweep for DenseSweep<'_> {
         self.sketch.is_some()
     }
 
-    fn become_exact(&mut self) {
-        self.sketch = None;
+    fn become_exact(&mut self, fit: Fit) -> Result<Option<(Terms, Fit)>> {
+        self.last_trials(fit)
     }
 
     fn sweep(&self, terms: &mut Terms) -> Result<Fit> {

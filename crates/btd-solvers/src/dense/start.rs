@@ -9,8 +9,8 @@ use super::DenseSweep;
 use super::algebraic::{from_pencil, from_spectra, purest_fibres};
 use super::sketch::Sketch;
 use crate::als::Settings;
-use crate::als::accelerated::Accelerated;
-use crate::terms::{Terms, column_energies};
+use crate::als::accelerated::{Accelerated, Fit, Sweep};
+use crate::terms::{Terms, column_energies, core_shape};
 use crate::update::Update;
 
 /// Multiply-adds to spend on trial runs, about.
@@ -20,6 +20,9 @@ const TRIAL_SWEEPS: usize = 150;
 const TRIAL_GAIN: f64 = 1e-4;
 /// A trial that fits the core this well has found the answer.
 const EXACT: f64 = 1e-7;
+/// Starts tried on a sketch once the first has levelled off, and the share of its objective that one must stay under.
+const LATER_TRIALS: usize = 2;
+const CLEAR_WIN: f64 = 0.97;
 
 impl DenseSweep<'_> {
     fn tensor(&self) -> Result<ArrayViewD<'_, f64>> {
@@ -67,12 +70,7 @@ impl DenseSweep<'_> {
     /// Works on the HOSVD core, which holds all that the terms can fit and is small.
     fn unconstrained_start(&self, stream: &mut Stream) -> Result<Terms> {
         let ranks = &self.settings.ranks;
-        let sizes: Vec<usize> =
-            Terms::from_fn(&self.shape, ranks, |(rows, columns)| Array2::zeros((0, rows.min(columns))))
-                .factors
-                .iter()
-                .map(Array2::ncols)
-                .collect();
+        let sizes = core_shape(&self.shape, ranks);
         // The last mode usually shrinks most, so it goes first.
         let (core, bases) =
             st_hosvd(&self.tensor()?.t(), &sizes.iter().rev().copied().collect::<Vec<_>>())?.into_parts();
@@ -119,32 +117,49 @@ impl DenseSweep<'_> {
         Ok(best.terms)
     }
 
+    fn non_negative_start(&mut self, stream: &mut Stream) -> Result<Terms> {
+        let sketch = Sketch::new(self.fibres.view(), self.unit, self.settings.ranks.len())?;
+        if self.trial_sweeps() >= TRIAL_SWEEPS {
+            return self.best_trial(|trial| self.non_negative_trial(trial, &sketch, stream));
+        }
+        // With room for only one trial, its sweeps may as well be the run's own.
+        let terms = self.non_negative_trial(0, &sketch, stream)?;
+        self.sketch = sketch.is_small().then_some(sketch);
+        Ok(terms)
+    }
+
     /// Real mixtures are best started from their purest fibres. The unconstrained answer serves
     /// where it is non-negative already, and random starts where neither does.
-    fn non_negative_start(&mut self, stream: &mut Stream) -> Result<Terms> {
+    fn non_negative_trial(&self, trial: usize, sketch: &Sketch, stream: &mut Stream) -> Result<Terms> {
         let ranks = &self.settings.ranks;
         let has_pure_fibres =
             ranks.len() <= self.fibres.ncols().min(self.fibres.nrows()) && ranks.iter().any(|&rank| rank > 1);
-        let sketch = Sketch::new(self.fibres.view(), self.unit, ranks.len())?;
-        let mut start = |trial: usize| {
-            let mut terms = match trial + usize::from(!has_pure_fibres) {
-                0 => self.purest_start(&sketch)?,
-                1 => self.unconstrained_start(stream)?,
-                _ => self.uniform_start(stream)?,
-            };
-            make_non_negative(&mut terms);
-            if self.extra_band() > 0.0 {
-                self.scale_maps_toward_one(&mut terms)?;
-            }
-            Ok(terms)
+        let mut terms = match trial + usize::from(!has_pure_fibres) {
+            0 => self.purest_start(sketch)?,
+            1 => self.unconstrained_start(stream)?,
+            _ => self.uniform_start(stream)?,
         };
-        // With room for only one trial, its sweeps may as well be the run's own.
-        if self.trial_sweeps() >= TRIAL_SWEEPS {
-            return self.best_trial(start);
+        make_non_negative(&mut terms);
+        if self.extra_band() > 0.0 {
+            self.scale_maps_toward_one(&mut terms)?;
         }
-        let terms = start(0)?;
-        self.sketch = sketch.is_small().then_some(sketch);
         Ok(terms)
+    }
+
+    /// Drops the sketch. While it makes sweeps cheap, the starts that were passed over get their
+    /// turn, and the best is returned if it clearly beats `fit`.
+    pub(super) fn last_trials(&mut self, fit: Fit) -> Result<Option<(Terms, Fit)>> {
+        let (mut stream, mut best) = (Stream::new(self.settings.seed, "later starts"), None::<(Terms, Fit)>);
+        for (trial, sketch) in (1..=LATER_TRIALS).zip(self.sketch.iter().cycle()) {
+            let mut other = Accelerated::new(&*self, self.non_negative_trial(trial, sketch, &mut stream)?)?;
+            other.settle(TRIAL_SWEEPS, TRIAL_GAIN)?;
+            let found = self.measure(&other.terms)?;
+            if found.objective < best.as_ref().map_or(CLEAR_WIN * fit.objective, |(_, best)| best.objective) {
+                best = Some((other.terms, found));
+            }
+        }
+        self.sketch = None;
+        Ok(best)
     }
 
     /// Fibres are compared within the leading subspace, where most of their noise is gone.

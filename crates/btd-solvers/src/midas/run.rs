@@ -9,8 +9,9 @@ use tensor_core::{Error, Ll1, Result};
 
 use super::Midas;
 use super::steps::Steps;
+use crate::block_model::{adopt, check_ranks};
 use crate::dense::{expanded_distance, squared_distance};
-use crate::terms::{Terms, adopt, check_ranks, checked_norm, column_energies};
+use crate::terms::{Terms, checked_norm, column_energies};
 
 const PAPER_STEP: f64 = 0.1;
 const START_SIZE: f64 = 0.1;

@@ -2,33 +2,26 @@
 
 mod rows;
 mod slices;
+mod start;
 
-use ndarray::{Array1, Array2, ArrayD};
+use ndarray::Array1;
 use rayon::prelude::*;
 use sensing::{Entries, Operator, Problem};
-use tensor_core::linalg::{matmul, norm, qr};
-use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Cp, Factored, Result};
+use tensor_core::{AllReduce, Factored, Result};
 
 use self::rows::Penalty;
 use self::slices::{Design, Slices};
 use crate::als::Settings;
-use crate::als::accelerated::{Accelerated, Fit, Sweep};
-use crate::dense::{DenseSweep, make_non_negative};
+use crate::als::accelerated::{Fit, Sweep};
 use crate::terms::{Terms, column_energies, unit_of};
-use crate::update::Update;
 
 /// The default ridge, as a share of the residual.
 const NOISE_SHARE: f64 = 0.3;
 /// Values of normal equations held at once.
 const BLOCK_VALUES: usize = 1 << 22;
-/// Entries of the start's Tucker core, at most.
-const MAX_CORE: usize = 1 << 17;
 /// A term that shrinks below this share of the surviving size is held there, so that its direction can go on improving.
 const DORMANT: f64 = 1e-12;
 
-/// Sweeps of the CP fit that starts an LL1 one.
-const UNTIED_SWEEPS: usize = 40;
 /// By these sweeps, a crushed term has turned toward what the others leave unexplained.
 const REVIVAL_SWEEPS: [usize; 3] = [3, 7, 15];
 
@@ -98,37 +91,6 @@ impl<'a> ObservedSweep<'a> {
         self.problem.operator().apply_cp(&model)
     }
 
-    /// The caller's start, or the decomposition of the spectral start's core. Either way, terms too
-    /// weak to survive the ridge get another chance.
-    pub(crate) fn starting_terms(&mut self, given: Option<Terms>) -> Result<Terms> {
-        let mut terms = given.map_or_else(|| self.spectral_terms(), Ok)?;
-        if self.problem.norm() == 0.0 {
-            terms.factors[0].fill(0.0);
-            return Ok(terms);
-        }
-        if self.settings.update == Update::NonNegative {
-            make_non_negative(&mut terms);
-        }
-        let fit = self.measure(&terms)?;
-        self.lower_noise(fit);
-        let mut stream = Stream::new(self.settings.seed, "new terms");
-        for mut column in terms
-            .factors
-            .iter_mut()
-            .flat_map(|factor| factor.columns_mut())
-            .filter(|column| !norm(column).is_normal())
-        {
-            let draws = if self.settings.update == Update::NonNegative {
-                stream.uniform(column.len())
-            } else {
-                stream.gaussian(column.len())
-            };
-            column.assign(&(DORMANT * draws));
-        }
-        self.revive(&mut terms);
-        Ok(terms)
-    }
-
     /// The default ridge only ever falls, so the objective does too.
     fn lower_noise(&mut self, fit: Fit) {
         if self.settings.ridge.is_none() {
@@ -140,62 +102,6 @@ impl<'a> ObservedSweep<'a> {
     fn revive(&mut self, terms: &mut Terms) -> bool {
         self.noise_at_revival = self.noise;
         self.lift_terms(terms, 0.1 * self.noise_term(), 2.0 * self.noise_term())
-    }
-
-    /// A CP fit with a term for each column, as a core and its bases. It has far fewer local minima
-    /// than LL1, and its core is clean enough for the terms to be told apart.
-    fn untied_fit(&self, columns: usize) -> Result<(ArrayD<f64>, Vec<Array2<f64>>)> {
-        let settings =
-            Settings { seed: self.settings.seed, ..Settings::new(vec![1; columns], Update::LeastSquares) };
-        let mut sweep = ObservedSweep::new(self.problem, &settings)?;
-        let start = sweep.starting_terms(None)?;
-        let mut run = Accelerated::new(sweep, start)?;
-        (0..UNTIED_SWEEPS).try_for_each(|_| run.step())?;
-        let model = run.terms.to_cp()?;
-        let (bases, small) =
-            model.factors().iter().map(|factor| qr(factor)).collect::<Result<(Vec<_>, Vec<_>)>>()?;
-        Ok((Cp::new(model.weights() * self.unit, small)?.to_dense()?, bases))
-    }
-
-    fn spectral_terms(&self) -> Result<Terms> {
-        let (shape, ranks) = (self.problem.shape(), &self.settings.ranks);
-        let mut sizes: Vec<usize> =
-            Terms::from_fn(shape, ranks, |(rows, columns)| Array2::zeros((0, rows.min(columns))))
-                .factors
-                .iter()
-                .map(Array2::ncols)
-                .collect();
-        while sizes.iter().copied().fold(1, usize::saturating_mul) > MAX_CORE {
-            sizes.iter_mut().max().into_iter().for_each(|largest| *largest -= 1);
-        }
-        let columns: usize = ranks.iter().sum();
-        let untied_is_affordable =
-            shape.iter().map(|&size| size.min(columns)).fold(1, usize::saturating_mul) <= MAX_CORE;
-        let (core, bases) = if columns > ranks.len() && untied_is_affordable && self.problem.norm() > 0.0 {
-            self.untied_fit(columns)?
-        } else {
-            self.problem.spectral_start(&sizes, self.settings.seed)?.into_parts()
-        };
-        // The core is noisy, so for CP a better fit to it is little better as a start. LL1 has more local minima.
-        let trials = if ranks.iter().any(|&rank| rank > 1) {
-            self.settings.trials
-        } else if self.settings.ridge.is_some() {
-            1
-        } else {
-            3
-        };
-        let settings = Settings {
-            seed: self.settings.seed,
-            trials,
-            ..Settings::new(ranks.clone(), Update::LeastSquares)
-        };
-        let mut dense = DenseSweep::new(core.view(), &settings)?;
-        let mut terms = dense.starting_terms(None)?;
-        for (factor, basis) in terms.factors.iter_mut().zip(&bases) {
-            *factor = matmul(basis, factor)?;
-        }
-        terms.factors[0] *= dense.unit / self.unit;
-        Ok(terms)
     }
 
     /// Gives every column whose norm is below `floor` the norm `size`, and balances the modes.

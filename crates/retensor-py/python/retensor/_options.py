@@ -4,9 +4,10 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from types import SimpleNamespace
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ._models import to_handle
 from ._result import ConvergenceWarning, DataWarning, Record, Result, load
 
 
-class Update(NamedTuple):
+@dataclass(frozen=True)
+class Update:
     """What a callback sees at the start of each run and after each iteration."""
 
     stage: str

@@ -46,12 +46,12 @@ impl EmptySlices {
                 Cp::new(weights, factors)?.normalized().into()
             }
             Model::Ll1(model) => {
-                let mut factors = model.factors().clone();
+                let (mut factors, term_ranks) = model.into_parts();
                 for (mode, factor) in factors.iter_mut().enumerate() {
                     let importance = Array1::ones(factor.ncols());
                     fill(mode, factor, &importance);
                 }
-                Ll1::new(factors, model.term_ranks())?.normalized()?.into()
+                Ll1::new(factors, &term_ranks)?.normalized()?.into()
             }
             Model::Tubal(model) => {
                 let (left, right) = model.into_parts();

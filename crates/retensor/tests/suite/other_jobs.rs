@@ -47,7 +47,7 @@ fn thresholding_recovers_cp_rank_under_any_operator() {
         assert!(
             error(
                 &recover(
-                    &Problem::measure(Fourier::new(truth.shape(), 300, 0).unwrap(), &truth).unwrap(),
+                    &Problem::measure(Fourier::random(truth.shape(), 300, 0).unwrap(), &truth).unwrap(),
                     &options
                 )
                 .unwrap(),

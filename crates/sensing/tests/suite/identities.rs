@@ -37,7 +37,7 @@ impl Case {
         let count = 1 + stream.index(shape.iter().product());
         let operator: Box<dyn Operator> = match kind {
             0 => Box::new(Dense::gaussian(shape, count, *seed).unwrap()),
-            1 => Box::new(Fourier::new(shape, count, *seed).unwrap()),
+            1 => Box::new(Fourier::random(shape, count, *seed).unwrap()),
             2 => Box::new(Plain(Self { kind: 0, ..self.clone() }.build().0)),
             3 if shape.len() == 3 => {
                 Box::new(Slicewise::gaussian([shape[0], shape[1], shape[2]], count, *seed).unwrap())

@@ -106,7 +106,7 @@ fn the_start_does_not_depend_on_the_scale_of_the_operator() {
 
 #[test]
 fn fourier_measurements_are_dft_coefficients_of_the_flipped_tensor() {
-    let operator = Fourier::new(&[3, 4], 12, 0).unwrap();
+    let operator = Fourier::random(&[3, 4], 12, 0).unwrap();
     let mut unit = ArrayD::zeros(IxDyn(&[3, 4]));
     unit[[1, 3]] = 1.0;
     let measured = operator.apply(&unit).unwrap();

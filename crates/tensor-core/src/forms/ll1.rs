@@ -41,6 +41,11 @@ impl Ll1 {
         &self.term_ranks
     }
 
+    /// The factors and the rank of each term.
+    pub fn into_parts(self) -> ([Array2<f64>; 3], Vec<usize>) {
+        (self.factors, self.term_ranks)
+    }
+
     /// The spectra, bands × terms.
     pub fn spectra(&self) -> &Array2<f64> {
         &self.factors[2]

@@ -2,7 +2,6 @@
 
 use ndarray::{ArrayRef, Dimension, Zip};
 use pulp::{Arch, Simd, WithSimd};
-
 use rayon::prelude::*;
 
 use crate::{Error, Result};

@@ -15,6 +15,7 @@ fn place(frequency: usize, tube_len: usize) -> (usize, Option<usize>, f64) {
 
 impl FourierSlices {
     /// The n₃ real slices Re₀, Re₁, Im₁, Re₂, Im₂ …, scaled so that inner products between tensors are kept.
+    #[doc(hidden)]
     pub fn to_packed(&self) -> Array3<f64> {
         let [rows, columns, tube_len] = self.shape();
         let mut packed = Array3::zeros((tube_len, rows, columns));
@@ -31,6 +32,7 @@ impl FourierSlices {
     }
 
     /// The inverse of [`to_packed`](Self::to_packed).
+    #[doc(hidden)]
     pub fn from_packed(packed: &ArrayRef3<f64>) -> Result<Self> {
         Error::check_not_empty(packed.shape())?;
         let (tube_len, rows, columns) = packed.dim();
@@ -47,6 +49,7 @@ impl FourierSlices {
 
     /// The diagonal blocks, one for each frequency, of the real matrix that takes a packed
     /// lateral slice v to the packed `self ∗ v`.
+    #[doc(hidden)]
     pub fn packed_blocks(&self) -> Vec<Array2<f64>> {
         let [rows, columns, tube_len] = self.shape();
         let block = |(frequency, slice): (usize, ndarray::ArrayView2<Complex64>)| {

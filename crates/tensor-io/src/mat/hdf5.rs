@@ -8,7 +8,7 @@ use crate::Dataset;
 use crate::bytes::entry_count;
 use crate::element::Element;
 use crate::error::{Parsed, fault};
-use crate::read::{Listed, Wanted};
+use crate::variables::{Listed, Wanted};
 
 /// Deflate cannot shrink data by more than about this factor.
 const MAX_EXPANSION: usize = 1100;

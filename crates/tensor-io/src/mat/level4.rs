@@ -4,7 +4,7 @@ use crate::Dataset;
 use crate::bytes::{Fields, entry_count};
 use crate::element::{Codes, Element};
 use crate::error::{Parsed, fault};
-use crate::read::{Listed, Wanted};
+use crate::variables::{Listed, Wanted};
 
 const PRECISIONS: Codes = Codes(&[
     (0, Element::F64),

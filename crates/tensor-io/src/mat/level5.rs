@@ -8,7 +8,7 @@ use ndarray::ArrayD;
 use crate::bytes::{Fields, entry_count, expect_end, take};
 use crate::element::{Codes, Element, Element::*};
 use crate::error::{Parsed, fault};
-use crate::read::{Listed, Wanted};
+use crate::variables::{Listed, Wanted};
 use crate::{Dataset, Metadata};
 
 const HEADER: usize = 128;

@@ -8,7 +8,7 @@ mod old_layouts;
 pub(crate) use level5::write;
 
 use crate::error::Parsed;
-use crate::read::Wanted;
+use crate::variables::Wanted;
 use crate::{Dataset, Metadata};
 
 const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";

@@ -11,7 +11,7 @@ use crate::bytes::{Fields, entry_count, expect_end, take};
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::output::File;
-use crate::read::{Listed, Wanted};
+use crate::variables::{Listed, Wanted};
 use crate::{Dataset, Metadata};
 
 pub(crate) struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);

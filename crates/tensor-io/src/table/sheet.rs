@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use csv::{ReaderBuilder, StringRecord};
 
 use super::numbers::{is_missing, is_number};
-use super::unguard;
+use super::write::unguard;
 use crate::error::{Parsed, fault, quoted};
 
 /// On a tie the earlier wins: commas also turn up inside numbers.

@@ -100,7 +100,7 @@ fn options_settle_what_the_file_leaves_open() {
     );
     let options = ReadOptions::new()
         .value("V")
-        .keys(&["site".into(), "day".into()])
+        .keys(&["site", "day"])
         .decimal(Decimal::Comma)
         .date_order(DateOrder::DayFirst)
         .encoding("windows-1251");
@@ -142,4 +142,16 @@ fn a_tns_file_has_its_base_decided_mode_by_mode() {
         assert!(folder.refusal("a.tns", text).contains(cause), "{text}");
     }
     assert_eq!(folder.read("huge.tns", "1 1 1 1\n900000 900000 900000 2\n").unwrap().shape(), [900_000; 3]);
+}
+
+#[test]
+fn a_list_that_was_changed_to_leave_its_shape_is_refused_by_every_writer() {
+    let folder = Folder::new();
+    let mut dataset = folder.read("in.tns", "1 1 5\n2 2 6\n").unwrap();
+    let tensor_io::Values::Sparse(sparse) = &mut dataset.values else { panic!("a list is sparse") };
+    sparse.coordinates[(1, 1)] = 9;
+    for name in ["out.csv", "out.tns", "out.npy"] {
+        let refusal = tensor_io::Output::create(folder.path(name)).unwrap().write(&dataset).unwrap_err();
+        assert!(refusal.to_string().contains("[1, 9]"), "{refusal}");
+    }
 }

@@ -12,7 +12,7 @@ use tensor_core::{Result, Tubal};
 /// Where [`AltPgdMin`] takes its first basis from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Start {
+pub enum FirstBasis {
     /// The leading lateral slices of the t-SVD of the truncated back-projection. It uses every slice.
     #[default]
     Spectral,
@@ -34,7 +34,7 @@ pub enum Start {
 /// **Choose** the scaled method: its rate does not depend on the condition number. It needs more
 /// than r n₃ measurements of each slice, and runs on distributed problems.
 ///
-/// **Departures from the paper.** The default start is [`Start::Spectral`]. By default the step
+/// **Departures from the paper.** The default start is [`FirstBasis::Spectral`]. By default the step
 /// adapts: Barzilai–Borwein for the plain method, and limited-memory BFGS on top of the
 /// preconditioner for the scaled one, halved when the residual rises. The spectral start is
 /// then also corrected twice from its own residual. The operator's gain stands
@@ -50,7 +50,7 @@ pub struct AltPgdMin {
     scaled: bool,
     step: Option<f64>,
     split: Option<usize>,
-    first_basis: Start,
+    first_basis: FirstBasis,
     seed: u64,
     start: Option<Tubal>,
 }
@@ -63,7 +63,7 @@ impl AltPgdMin {
             scaled: true,
             step: None,
             split: None,
-            first_basis: Start::default(),
+            first_basis: FirstBasis::default(),
             seed: 0,
             start: None,
         }
@@ -88,7 +88,7 @@ impl AltPgdMin {
     }
 
     /// Chooses the first basis.
-    pub fn start_with(self, first_basis: Start) -> Self {
+    pub fn first_basis(self, first_basis: FirstBasis) -> Self {
         Self { first_basis, ..self }
     }
 

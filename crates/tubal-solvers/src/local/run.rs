@@ -9,7 +9,7 @@ use tensor_core::{AllReduce, Error, Result, Truncate, Tubal, TubalRank};
 
 use super::quasi_newton::QuasiNewton;
 use super::slices::{Fit, fit};
-use super::{AltPgdMin, Start};
+use super::{AltPgdMin, FirstBasis};
 use crate::subspace::{adopt, damped_inverse};
 
 const PAPER_STEP: f64 = 0.8;
@@ -65,7 +65,7 @@ impl<'a, 'b> Alternation<'a, 'b> {
             windows,
             basis,
         };
-        if run.fixed_step.is_none() && solver.start.is_none() && solver.first_basis == Start::Spectral {
+        if run.fixed_step.is_none() && solver.start.is_none() && solver.first_basis == FirstBasis::Spectral {
             (0..CORRECTIONS).try_for_each(|_| run.correct_start(leverage / run.gain))?;
         }
         Ok(run)
@@ -126,11 +126,13 @@ fn first_basis(solver: &AltPgdMin, problem: &Problem<Slicewise<'_>>) -> Result<F
     let (shape, rank) = (problem.shape(), solver.rank);
     let spanning = match (&solver.start, solver.first_basis) {
         (Some(start), _) => return Ok(adopt(start, shape, rank, solver.seed)?.0),
-        (None, Start::Spectral) => {
+        (None, FirstBasis::Spectral) => {
             return Ok(FourierSlices::new(&problem.truncated_back_projection()?)?.svd(rank)?.0);
         }
-        (None, Start::Qr) => problem.truncated_back_projection()?.slice_move(s![.., ..rank, ..]),
-        (None, Start::Random) => Stream::new(solver.seed, "first basis").gaussian((shape[0], rank, shape[2])),
+        (None, FirstBasis::Qr) => problem.truncated_back_projection()?.slice_move(s![.., ..rank, ..]),
+        (None, FirstBasis::Random) => {
+            Stream::new(solver.seed, "first basis").gaussian((shape[0], rank, shape[2]))
+        }
     };
     Ok(FourierSlices::new(&spanning)?.qr()?.0)
 }

@@ -21,7 +21,8 @@ use tensor_core::{Result, Truncate};
 /// | [`niht`](Self::niht) | The full gradient | Exact along g as restricted to the model's subspaces |
 /// | [`stotiht`](Self::stotiht) | [`Sgd`] | As TIHT's, for the size of a batch |
 /// | [`tsvrg`](Self::tsvrg) | [`Svrg`] | Barzilai–Borwein |
-/// | [`with_estimator`](Self::with_estimator) | Any other | As StoTIHT's |
+///
+/// [`estimator`](Self::estimator) puts any other estimator in place of the last two.
 ///
 /// **Cost.** Each update truncates the dense tensor, and a few dense tensors are kept in memory.
 ///
@@ -76,24 +77,24 @@ impl<T: Truncate> Thresholding<T> {
 
     /// Stochastic tensor iterative hard thresholding.
     pub fn stotiht(rank: T) -> Self {
-        Self::with_estimator(rank, Sgd::default())
-    }
-
-    /// Tensor stochastic variance-reduced gradient.
-    pub fn tsvrg(rank: T) -> Self {
-        Self { step: Step::BarzilaiBorwein, ..Self::with_estimator(rank, Svrg::default()) }
-    }
-
-    /// Thresholding with any estimator, such as SAGA or SARAH.
-    pub fn with_estimator(rank: T, estimator: impl GradientEstimator + 'static) -> Self {
         Self {
             rank,
-            estimator: Arc::new(estimator),
+            estimator: Arc::new(Sgd::default()),
             batching: Batching::FromRank,
             step: Step::Constant,
             seed: 0,
             start: None,
         }
+    }
+
+    /// Tensor stochastic variance-reduced gradient.
+    pub fn tsvrg(rank: T) -> Self {
+        Self { step: Step::BarzilaiBorwein, ..Self::stotiht(rank).estimator(Svrg::default()) }
+    }
+
+    /// Another gradient estimator, such as SAGA or SARAH. It matters only with more than one batch.
+    pub fn estimator(self, estimator: impl GradientEstimator + 'static) -> Self {
+        Self { estimator: Arc::new(estimator), ..self }
     }
 
     /// The least number of measurements in a batch. By default a batch has as many as the model has

@@ -1,4 +1,4 @@
-use estimators::{Saga, Sarah};
+use estimators::{Saga, Sarah, StepRule};
 use sensing::{Dense, Entries, Fourier, Operator, Problem};
 use solver_core::{Driver, Solver};
 use tensor_core::ndarray::ArrayD;
@@ -14,8 +14,8 @@ fn thresholding_family<T: Truncate + Clone>(rank: T) -> [(&'static str, Threshol
         ("tiht", Thresholding::tiht(rank.clone())),
         ("stotiht", Thresholding::stotiht(rank.clone())),
         ("tsvrg", Thresholding::tsvrg(rank.clone())),
-        ("saga", Thresholding::with_estimator(rank.clone(), Saga::default())),
-        ("sarah", Thresholding::with_estimator(rank, Sarah::default())),
+        ("saga", Thresholding::stotiht(rank.clone()).estimator(Saga::default())),
+        ("sarah", Thresholding::stotiht(rank).estimator(Sarah::default())),
     ]
 }
 
@@ -52,7 +52,7 @@ fn default_steps_recover_from_eight_times_the_degrees_of_freedom_at_any_scale() 
 #[test]
 fn every_solver_works_on_fourier_measurements_and_sampled_entries() {
     let truth = planted(&[12, 13, 14], &[2, 3, 2], 0);
-    assert_all_recover(Fourier::new(truth.shape(), 400, 0).unwrap(), &truth, &[2, 3, 2]);
+    assert_all_recover(Fourier::random(truth.shape(), 400, 0).unwrap(), &truth, &[2, 3, 2]);
     assert_all_recover(Entries::random(truth.shape(), 1100, 0).unwrap(), &truth, &[2, 3, 2]);
 }
 
@@ -94,4 +94,19 @@ fn the_papers_fixed_step_converges_and_a_large_one_is_an_error() {
     }
     let refusal = Driver::new().solve(&StoTam::new(&ranks).batch_size(8), &problem).unwrap_err();
     assert!(refusal.to_string().contains("core's 8 entries"));
+}
+
+#[test]
+fn a_decaying_step_ends_closer_than_a_fixed_one_on_noisy_data() {
+    let truth = planted(&[8, 8, 8], &[2, 2, 2], 0);
+    let operator = Dense::gaussian(truth.shape(), 800, 0).unwrap();
+    let noisy = operator.apply(&truth).unwrap() + 0.01 * Stream::new(0, "noise").gaussian(800);
+    let problem = Problem::new(operator, noisy).unwrap();
+    let error = |rule| {
+        let solver = Thresholding::stotiht(TuckerRank::new(&[2, 2, 2])).batch_size(80).step_rule(rule);
+        let model =
+            Driver::new().min_improvement(0.0).max_iterations(60).solve(&solver, &problem).unwrap().model;
+        tensor_core::metrics::relative_error(&model.to_dense().unwrap(), &truth).unwrap()
+    };
+    assert!(error(StepRule::Decaying { initial: 0.6, halved_at: 2.0 }) < 0.6 * error(StepRule::Fixed(0.6)));
 }

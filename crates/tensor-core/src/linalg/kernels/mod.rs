@@ -13,10 +13,9 @@ mod tile;
 
 pub(super) use cholesky::cholesky_upper;
 pub(super) use gram::add_upper_gram;
+use ndarray::ArrayRef2;
 pub(super) use product::product;
 pub(super) use qr::qr;
-
-use ndarray::ArrayRef2;
 
 /// Whether each row lies in one piece.
 fn by_rows(matrix: &ArrayRef2<f64>) -> bool {

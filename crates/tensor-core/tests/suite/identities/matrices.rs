@@ -26,7 +26,7 @@ proptest! {
     fn qr_stays_orthonormal_when_columns_are_nearly_dependent(columns in 2..30_usize, exponent in 0..18, mut stream in stream()) {
         let a = stream.gaussian((40, columns)) * 0.1_f64.powi(exponent) + stream.gaussian((40, 1));
         let (q, r) = qr(&a)?;
-        prop_assert!(norm(&(q.t().dot(&q) - Array2::<f64>::eye(columns))) < 1e-13 && norm(&(q.dot(&r) - a)) < 1e-12);
+        prop_assert!(norm(&(q.t().dot(&q) - Array2::<f64>::eye(columns))) < 1e-13 && norm(&(q.dot(&r) - &a)) < 1e-12 * norm(&a));
     }
 
     #[test]

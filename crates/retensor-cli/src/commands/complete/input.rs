@@ -1,74 +1,16 @@
-//! `retensor complete`.
+//! From the files to this process's observed entries.
 
 use anyhow::{Result, bail};
-use ndarray::{Array2, ArrayD, Axis};
-use retensor::Model;
-use retensor::sensing::{Entries, Problem};
-use tensor_core::AllReduce;
+use ndarray::{Array2, Axis};
+use retensor::sensing::Entries;
 use tensor_io::{Dataset, Metadata, ReadOptions, Sparse, Values};
 
 use crate::args::Complete;
 use crate::cluster::Cluster;
-use crate::job::{Findings, Job, read_matching};
-use crate::report::Given;
-use crate::summary::Summary;
-
-/// Entries of the output that the processes put together at once.
-const GATHER_BLOCK: usize = 1 << 18;
-
-pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
-    let job = Job::prepare(&args.job, cluster)?;
-    let Dataset { values, metadata, .. } = load(args, cluster)?;
-    let (entries, values) = observed(values)?;
-    let known = cluster.problem(entries, values)?;
-    let (problem, hidden) = match args.hide {
-        Some(share) => {
-            retensor::hide(&known, share, args.job.seed).map(|(kept, hidden)| (kept, Some(hidden)))?
-        }
-        None => (known, None),
-    };
-    let truth = job.truth(problem.shape(), &args.reading.options())?;
-    let outcome = job.solve(problem.shape(), &metadata, |options| {
-        retensor::complete(&problem, &options.non_negative(args.nonneg))
-    })?;
-
-    let mut summary = Summary::of_outcome(&outcome, &metadata);
-    summary.set("observed", problem.measurement_count());
-    if let Some(hidden) = &hidden {
-        summary.set("hidden", hidden.measurement_count());
-        summary.set("relative_error", retensor::score(hidden, &outcome.model)?);
-    }
-    let dense_truth = args.job.truth.is_some()
-        && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))? > 0.0;
-    let filled = if job.wants_tensor() || dense_truth {
-        fill(&problem, &outcome.model, &metadata, cluster)?
-    } else {
-        None
-    };
-    if let Some(mut truth) = truth {
-        // The entries that were given say nothing of how well the others were filled.
-        if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
-            (&mut truth.values, &filled)
-            && filled.iter().any(|&filled| filled)
-        {
-            truth.zip_mut_with(filled, |value, &filled| *value = if filled { *value } else { f64::NAN });
-        }
-        summary.score(&outcome.model, &truth)?;
-    }
-    job.finish(
-        &outcome,
-        Findings {
-            input: &args.input,
-            metadata: &metadata,
-            summary,
-            given: Given::Entries(&problem),
-            tensor: filled,
-        },
-    )
-}
+use crate::job::read_matching;
 
 /// This process's share of the input, with NaN wherever an entry is missing.
-fn load(args: &Complete, cluster: &Cluster) -> Result<Dataset> {
+pub(super) fn load(args: &Complete, cluster: &Cluster) -> Result<Dataset> {
     let (options, own_file) = (args.reading.options(), cluster.own_file(&args.input));
     let mut dataset = match &own_file {
         Some(path) => tensor_io::read(path, &options)?,
@@ -165,7 +107,7 @@ fn join_own_files(dataset: Dataset, shape_is_given: bool, cluster: &Cluster) -> 
     Ok(Dataset::new(Values::Sparse(sparse), Metadata::default()))
 }
 
-fn observed(values: Values) -> Result<(Entries, ndarray::Array1<f64>)> {
+pub(super) fn observed(values: Values) -> Result<(Entries, ndarray::Array1<f64>)> {
     let mut sparse = match values {
         Values::Dense(tensor) => return Ok(Entries::from_dense(&tensor)?),
         Values::Sparse(sparse) => sparse,
@@ -177,43 +119,4 @@ fn observed(values: Values) -> Result<(Entries, ndarray::Array1<f64>)> {
             (sparse.coordinates.select(Axis(0), &known), sparse.values.select(Axis(0), &known));
     }
     Ok(Entries::from_coordinates(&sparse.shape, &sparse.coordinates, &sparse.values)?)
-}
-
-/// The completed tensor, on the leading process. Each process sends it the entries that it observed.
-fn fill(
-    problem: &Problem<Entries>,
-    model: &Model,
-    metadata: &Metadata,
-    cluster: &Cluster,
-) -> Result<Option<Dataset>> {
-    let shape = problem.shape();
-    let mut output = cluster
-        .is_leader()
-        .then(|| {
-            retensor::Factored::to_dense(model)
-                .map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()]))
-        })
-        .transpose()?;
-    let mut offsets = Vec::with_capacity(problem.measurements().len());
-    problem.operator().for_each(|_, index| {
-        offsets.push(index.iter().zip(shape).fold(0, |offset, (position, size)| offset * size + position))
-    });
-    let (total, mut own) =
-        (shape.iter().product::<usize>(), offsets.into_iter().zip(problem.measurements()).peekable());
-    for first in (0..total).step_by(GATHER_BLOCK) {
-        let mut block = vec![[0.0; 2]; GATHER_BLOCK.min(total - first)];
-        while let Some((offset, &value)) = own.next_if(|(offset, _)| *offset < first + block.len()) {
-            block[offset - first] = [value, 1.0];
-        }
-        problem.sum(block.as_flattened_mut())?;
-        if let Some((tensor, filled)) = &mut output {
-            for (offset, [value, count]) in (first..).zip(block).filter(|(_, [_, count])| *count > 0.0) {
-                (tensor[offset], filled[offset]) = (value / count, false);
-            }
-        }
-    }
-    let Some((tensor, filled)) = output else { return Ok(None) };
-    let mut dataset = Dataset::new(Values::Dense(tensor.into_shape_with_order(shape)?), metadata.clone());
-    dataset.filled = Some(ArrayD::from_shape_vec(shape, filled)?);
-    Ok(Some(dataset))
 }

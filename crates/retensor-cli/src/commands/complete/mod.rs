@@ -1,0 +1,110 @@
+//! `retensor complete`.
+
+mod input;
+
+use anyhow::Result;
+use ndarray::ArrayD;
+use retensor::Model;
+use retensor::sensing::{Entries, Problem};
+use tensor_core::AllReduce;
+use tensor_io::{Dataset, Metadata, Values};
+
+use self::input::{load, observed};
+use crate::args::Complete;
+use crate::cluster::Cluster;
+use crate::job::{Findings, Job};
+use crate::report::Given;
+use crate::summary::Summary;
+
+/// Entries of the output that the processes put together at once.
+const GATHER_BLOCK: usize = 1 << 18;
+
+pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
+    let job = Job::prepare(&args.job, cluster)?;
+    let Dataset { values, metadata, .. } = load(args, cluster)?;
+    let (entries, values) = observed(values)?;
+    let known = cluster.problem(entries, values)?;
+    let (problem, hidden) = match args.hide {
+        Some(share) => {
+            retensor::hide(&known, share, args.job.seed).map(|(kept, hidden)| (kept, Some(hidden)))?
+        }
+        None => (known, None),
+    };
+    let truth = job.truth(problem.shape(), &args.reading.options())?;
+    let outcome = job.solve(problem.shape(), &metadata, |options| {
+        retensor::complete(&problem, &options.non_negative(args.nonneg))
+    })?;
+
+    let mut summary = Summary::of_outcome(&outcome, &metadata);
+    summary.set("observed", problem.measurement_count());
+    if let Some(hidden) = &hidden {
+        summary.set("hidden", hidden.measurement_count());
+        summary.set("relative_error", retensor::score(hidden, &outcome.model)?);
+    }
+    let dense_truth = args.job.truth.is_some()
+        && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))? > 0.0;
+    let filled = if job.wants_tensor() || dense_truth {
+        fill(&problem, &outcome.model, &metadata, cluster)?
+    } else {
+        None
+    };
+    if let Some(mut truth) = truth {
+        // The entries that were given say nothing of how well the others were filled.
+        if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
+            (&mut truth.values, &filled)
+            && filled.iter().any(|&filled| filled)
+        {
+            truth.zip_mut_with(filled, |value, &filled| *value = if filled { *value } else { f64::NAN });
+        }
+        summary.score(&outcome.model, &truth)?;
+    }
+    job.finish(
+        &outcome,
+        Findings {
+            input: &args.input,
+            metadata: &metadata,
+            summary,
+            given: Given::Entries(&problem),
+            tensor: filled,
+        },
+    )
+}
+
+/// The completed tensor, on the leading process. Each process sends it the entries that it observed.
+fn fill(
+    problem: &Problem<Entries>,
+    model: &Model,
+    metadata: &Metadata,
+    cluster: &Cluster,
+) -> Result<Option<Dataset>> {
+    let shape = problem.shape();
+    let mut output = cluster
+        .is_leader()
+        .then(|| {
+            retensor::Factored::to_dense(model)
+                .map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()]))
+        })
+        .transpose()?;
+    let mut offsets = Vec::with_capacity(problem.measurements().len());
+    problem.operator().for_each(|_, index| {
+        offsets.push(index.iter().zip(shape).fold(0, |offset, (position, size)| offset * size + position))
+    });
+    let (total, mut own) =
+        (shape.iter().product::<usize>(), offsets.into_iter().zip(problem.measurements()).peekable());
+    for first in (0..total).step_by(GATHER_BLOCK) {
+        let mut block = vec![[0.0; 2]; GATHER_BLOCK.min(total - first)];
+        while let Some((offset, &value)) = own.next_if(|(offset, _)| *offset < first + block.len()) {
+            block[offset - first] = [value, 1.0];
+        }
+        problem.sum(block.as_flattened_mut())?;
+        if let Some((tensor, filled)) = &mut output {
+            for (offset, [value, count]) in (first..).zip(block).filter(|(_, [_, count])| *count > 0.0) {
+                (tensor[offset], filled[offset]) = (value / count, false);
+            }
+        }
+    }
+    let Some((tensor, filled)) = output else { return Ok(None) };
+    let mut dataset = Dataset::new(Values::Dense(tensor.into_shape_with_order(shape)?), metadata.clone());
+    dataset.filled = Some(ArrayD::from_shape_vec(shape, filled)?);
+    Ok(Some(dataset))
+}

@@ -1,0 +1,39 @@
+//! Saving a model, at the end of a job and at intervals before it.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use retensor::{Model, Tuning, Update};
+use tensor_io::{Metadata, Output, SavedModel};
+
+pub fn saved(model: Model, stop_reason: &str, tuning: &Tuning, metadata: &Metadata) -> SavedModel {
+    let mut saved = SavedModel::new(model);
+    (saved.stop_reason, saved.tuning, saved.metadata) =
+        (stop_reason.to_owned(), tuning.to_string(), metadata.clone());
+    saved
+}
+
+/// Saves the best model so far, so that a job that is killed can go on.
+pub struct Saver {
+    output: Arc<Output>,
+    metadata: Metadata,
+    interval: Duration,
+    last: Mutex<Instant>,
+}
+
+impl Saver {
+    pub fn new(output: Arc<Output>, metadata: Metadata, interval: Duration) -> Self {
+        Self { output, metadata, interval, last: Mutex::new(Instant::now()) }
+    }
+
+    pub fn save_if_due(&self, update: &Update<'_>) -> Result<()> {
+        let mut last = self.last.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        if last.elapsed() >= self.interval {
+            *last = Instant::now();
+            let (model, tuning) = update.checkpoint()?;
+            self.output.write_model(&saved(model, "running", &tuning, &self.metadata))?.commit()?;
+        }
+        Ok(())
+    }
+}
