@@ -5,7 +5,7 @@ seconds, iterations and peak memory as JSON. Checks against the truth are never 
 """
 
 import json
-import resource
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -29,6 +29,13 @@ CONTESTANTS: dict[str, Contestant] = {
 }
 
 
+def peak_megabytes() -> float | None:
+    """Where the system tells it. `ru_maxrss` would count the parent's peak too."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) / 1e3 if found else None
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[2])
@@ -37,8 +44,7 @@ def main() -> None:
     np.linalg.svd(warm @ warm)
     result = CONTESTANTS[sys.argv[1]](task)
     np.save(folder / "estimate.npy", result.estimate)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(json.dumps({"seconds": result.seconds, "iterations": result.iterations, "megabytes": peak}))
+    print(json.dumps({"seconds": result.seconds, "iterations": result.iterations, "megabytes": peak_megabytes()}))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 //! Sweeps over a tensor with nothing missing.
 
 mod algebraic;
+mod exchange;
 mod sketch;
 mod start;
 

@@ -5,9 +5,9 @@ use tensor_core::linalg::{matmul, norm};
 use tensor_core::random::Stream;
 use tensor_core::{Result, st_hosvd};
 
-use super::DenseSweep;
 use super::algebraic::{from_pencil, from_spectra, purest_fibres};
 use super::sketch::Sketch;
+use super::{DenseSweep, exchange};
 use crate::als::Settings;
 use crate::als::accelerated::{Accelerated, Fit, Sweep};
 use crate::terms::{Terms, column_energies, core_shape};
@@ -19,7 +19,7 @@ const TRIAL_SWEEPS: usize = 150;
 /// A trial ends when a sweep gains less than this share.
 const TRIAL_GAIN: f64 = 1e-4;
 /// A trial that fits the core this well has found the answer.
-const EXACT: f64 = 1e-7;
+pub(super) const EXACT: f64 = 1e-7;
 /// Starts tried on a sketch once the first has levelled off, and the share of its objective that one must stay under.
 const LATER_TRIALS: usize = 2;
 const CLEAR_WIN: f64 = 0.97;
@@ -84,6 +84,15 @@ impl DenseSweep<'_> {
                 if trial % 3 < 2 && trial < 6 { from_pencil(&normalized, ranks, stream)? } else { None };
             Ok(algebraic.unwrap_or_else(|| Terms::from_fn(&sizes, ranks, |shape| stream.gaussian(shape))))
         })?;
+        let is_cp = ranks.iter().all(|&rank| rank == 1);
+        if is_cp
+            && settings.trials > 1
+            && best.fit.residual >= EXACT
+            && small.trial_sweeps() >= 2 * exchange::SWEEPS
+        {
+            best = small.exchange_terms(best, stream)?;
+        }
+        let mut best = best.terms;
         for (factor, basis) in best.factors.iter_mut().zip(bases.iter().rev()) {
             *factor = matmul(basis, factor)?;
         }
@@ -101,7 +110,7 @@ impl DenseSweep<'_> {
     }
 
     /// Runs from as many starts as the budget allows, and returns the best result.
-    fn best_trial(&self, mut start: impl FnMut(usize) -> Result<Terms>) -> Result<Terms> {
+    fn best_trial(&self, mut start: impl FnMut(usize) -> Result<Terms>) -> Result<Accelerated<&Self>> {
         let (mut best, sweeps) = (Accelerated::new(self, start(0)?)?, self.trial_sweeps());
         best.settle(sweeps.min(TRIAL_SWEEPS), TRIAL_GAIN)?;
         for trial in 1..(2 * sweeps / TRIAL_SWEEPS).min(self.settings.trials) {
@@ -114,13 +123,13 @@ impl DenseSweep<'_> {
                 best = other;
             }
         }
-        Ok(best.terms)
+        Ok(best)
     }
 
     fn non_negative_start(&mut self, stream: &mut Stream) -> Result<Terms> {
         let sketch = Sketch::new(self.fibres.view(), self.unit, self.settings.ranks.len())?;
         if self.trial_sweeps() >= TRIAL_SWEEPS {
-            return self.best_trial(|trial| self.non_negative_trial(trial, &sketch, stream));
+            return Ok(self.best_trial(|trial| self.non_negative_trial(trial, &sketch, stream))?.terms);
         }
         // With room for only one trial, its sweeps may as well be the run's own.
         let terms = self.non_negative_trial(0, &sketch, stream)?;

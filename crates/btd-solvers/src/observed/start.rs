@@ -1,7 +1,7 @@
 //! Choosing where the sweeps over observed entries start.
 
 use ndarray::{Array2, ArrayD};
-use tensor_core::linalg::{matmul, norm, qr};
+use tensor_core::linalg::{gram, matmul, norm, qr};
 use tensor_core::random::Stream;
 use tensor_core::{Cp, Factored, Result};
 
@@ -16,6 +16,8 @@ use crate::update::Update;
 const MAX_CORE: usize = 1 << 17;
 /// Sweeps of the CP fit that starts an LL1 one.
 const UNTIED_SWEEPS: usize = 40;
+/// Two terms cancel if the cosine between them is below this.
+const CANCELLING: f64 = -0.7;
 
 impl ObservedSweep<'_> {
     /// The caller's start, or the decomposition of the spectral start's core. Either way, terms too
@@ -95,10 +97,29 @@ impl ObservedSweep<'_> {
         };
         let mut dense = DenseSweep::new(core.view(), &settings)?;
         let mut terms = dense.starting_terms(None)?;
+        if columns == ranks.len() && trials > 1 {
+            clear_cancelling_terms(&mut terms);
+        }
         for (factor, basis) in terms.factors.iter_mut().zip(&bases) {
             *factor = matmul(basis, factor)?;
         }
         terms.factors[0] *= dense.unit / self.unit;
         Ok(terms)
+    }
+}
+
+/// Where the core lacks a direction, some CP terms grow large and cancel, and sweeps are slow to
+/// part them. Cleared, they are drawn anew.
+fn clear_cancelling_terms(terms: &mut Terms) {
+    let products = terms.design_gram(0, 0.0) * gram(&terms.factors[0]);
+    let energies = products.diag();
+    for (term, row) in products.rows().into_iter().enumerate() {
+        if row
+            .iter()
+            .zip(energies)
+            .any(|(product, energy)| *product < CANCELLING * (energy * energies[term]).sqrt())
+        {
+            terms.factors.iter_mut().for_each(|factor| factor.column_mut(term).fill(0.0));
+        }
     }
 }
