@@ -59,15 +59,16 @@ def tensorly_best_setting(task: Task) -> Result:
         [min(side, size) for side, size in zip((rank, rank, last), data.shape, strict=True)]
         for rank, last in ((12, 6), (24, 8), (40, 8))
     ]
-    settings: list[tuple[Any, Any, int | list[int]]] = [
-        (tucker, tensorly.tucker_to_tensor, ranks) for ranks in tucker_ranks
+    settings: list[tuple[Any, Any, int | list[int], str]] = [
+        (tucker, tensorly.tucker_to_tensor, ranks, "svd") for ranks in tucker_ranks
     ]
-    settings += [(parafac, tensorly.cp_to_tensor, rank) for rank in (15, 30, 60)]
+    # Under a mask, its CP does much better from a random start than from its default one.
+    settings += [(parafac, tensorly.cp_to_tensor, rank, "random") for rank in (10, 30, 60)]
     results = []
-    for decompose, to_tensor, rank in settings:
+    for decompose, to_tensor, rank, init in settings:
         began = time.perf_counter()
-        model = decompose(filled, rank, mask=mask, n_iter_max=100, tol=1e-7, random_state=0)
-        results.append(Result(to_tensor(model), time.perf_counter() - began, 100))
+        model = decompose(filled, rank, mask=mask, init=init, n_iter_max=500, tol=1e-9, random_state=0)
+        results.append(Result(to_tensor(model), time.perf_counter() - began, 500))
     return min(results, key=lambda result: float(np.linalg.norm((result.estimate - truth)[missing])))
 
 

@@ -229,8 +229,12 @@ impl Block<'_> {
             (self.left.wrapping_offset(row as isize * self.left_steps[0]), self.right.wrapping_add(column));
         for _ in 0..self.inner {
             prefetch_line(cursor.0);
-            // A turn of a large tile takes long enough for more than one line to arrive.
-            if M * N * S::COUNT >= 64 {
+            if N == 1 {
+                // With one vector, each value of `left` is used once, so waiting for it is the whole cost.
+                // What follows this operand in memory is usually the next one.
+                prefetch_line(left.wrapping_offset(self.inner as isize * self.left_steps[1]).cast());
+            } else if M * N * S::COUNT >= 64 {
+                // A turn of a large tile takes long enough for a second line to arrive.
                 prefetch_line(cursor.0.wrapping_add(64));
             }
             cursor.0 = cursor.0.wrapping_offset(cursor.1);
