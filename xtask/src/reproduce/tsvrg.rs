@@ -233,13 +233,11 @@ fn candle<T: Truncate + Clone>(
     iterations: usize,
     printed: &[f64],
 ) -> Result<()> {
-    let truth = lab
-        .load("candle.npy")?
-        .0
-        .slice_move(s![..30, ..30, ..10])
-        .as_standard_layout()
-        .into_owned()
-        .into_dyn();
+    let (clip, is_candle) = lab.load("candle.npy")?;
+    // The stand-in's first bands are mostly noise.
+    let first = if is_candle { 0 } else { 20 };
+    let truth =
+        clip.slice_move(s![..30, ..30, first..first + 10]).as_standard_layout().into_owned().into_dyn();
     let methods: Vec<usize> = (0..printed.len()).chain([3]).collect();
     let traces = race(&rank, &truth, share, &methods, iterations, 0)?;
     let decibels = traces.iter().map(|trace| psnr(&trace.estimate, &truth)).collect::<Result<Vec<_>, _>>()?;

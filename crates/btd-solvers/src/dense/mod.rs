@@ -19,6 +19,8 @@ use crate::update::Update;
 
 /// Below this residual, the expansion of its square has lost most of its digits.
 const CANCELLATION: f64 = 1e-4;
+/// On a sketch the last mode costs little too, so the others are not worth repeating more.
+const SKETCHED_INNER_SWEEPS: usize = 2;
 /// Entries whose residual is formed at once.
 const BLOCK_ENTRIES: usize = 1 << 14;
 
@@ -166,7 +168,7 @@ impl<'a> DenseSweep<'a> {
             + 8 * columns * columns * self.shape[..terms.last()].iter().sum::<usize>();
         let outer_cost = self.fibres.len() * (8 + terms.ranks.len());
         if self.sketch.is_some() {
-            2
+            SKETCHED_INNER_SWEEPS
         } else if self.settings.update == Update::Multiplicative || terms.last() == 1 {
             1
         } else {
