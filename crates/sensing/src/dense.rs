@@ -171,7 +171,9 @@ impl Operator for Dense<'_> {
         // One product with the Kronecker product of a few columns beats a tiny product for each measurement.
         let later = design.ncols() / first.ncols();
         let kronecker = (later <= FEW_COLUMNS).then(|| {
-            factors[1..].iter().fold(Array2::ones((1, 1)), |product, factor| kronecker(&product, factor))
+            factors[1..]
+                .iter()
+                .fold(Array2::ones((1, 1)), |product, factor| ndarray::linalg::kron(&product, factor))
         });
         let block = self.rows_per_task();
         let fill = |(index, mut out): (usize, ArrayViewMut2<f64>)| -> Result<()> {
@@ -202,16 +204,4 @@ impl Operator for Dense<'_> {
         design.axis_chunks_iter_mut(Axis(0), block).into_par_iter().enumerate().try_for_each(fill)?;
         Ok(design)
     }
-}
-
-fn kronecker(slow: &Array2<f64>, fast: &Array2<f64>) -> Array2<f64> {
-    let mut values = Vec::with_capacity(slow.len() * fast.len());
-    let fast_values = fast.as_standard_layout();
-    for outer in slow.as_slice().unwrap_or_default().chunks_exact(slow.ncols()) {
-        for inner in fast_values.as_slice().unwrap_or_default().chunks_exact(fast.ncols()) {
-            outer.iter().for_each(|a| values.extend(inner.iter().map(|b| a * b)));
-        }
-    }
-    Array2::from_shape_vec((slow.nrows() * fast.nrows(), slow.ncols() * fast.ncols()), values)
-        .unwrap_or_default()
 }
