@@ -138,7 +138,7 @@ impl Driver {
                 (StopReason::Converged, residual <= self.tolerance),
                 (StopReason::Cancelled, self.cancel.is_cancelled()),
                 (StopReason::Observer, asked_to_stop),
-                (StopReason::Stalled, stalled),
+                (StopReason::Stalled, stalled || run.is_finished()),
                 (StopReason::IterationLimit, iteration >= self.max_iterations),
                 (StopReason::TimeLimit, elapsed >= self.time_limit),
             ];

@@ -8,7 +8,7 @@ use std::fmt;
 pub enum StopReason {
     /// The residual reached the tolerance.
     Converged,
-    /// The run no longer improved. This is the normal end on noisy or real data.
+    /// The run no longer improved, or had nothing left to do. This is the normal end on noisy or real data.
     Stalled,
     /// The iteration limit was reached.
     IterationLimit,

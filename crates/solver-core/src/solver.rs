@@ -36,6 +36,11 @@ pub trait Run {
         3
     }
 
+    /// Whether a method with a fixed plan has carried it out. The driver then stops, as it does when a run stalls.
+    fn is_finished(&self) -> bool {
+        false
+    }
+
     /// The other processes of a distributed run, with whom the driver agrees on when to stop.
     fn peers(&self) -> Option<&dyn AllReduce> {
         None
