@@ -270,6 +270,10 @@ impl<O: Operator + ?Sized> AllReduce for Problem<O> {
     fn sum(&self, values: &mut [f64]) -> Result<()> {
         self.peers.as_ref().map_or(Ok(()), |peers| peers.sum(values))
     }
+
+    fn rank_and_size(&self) -> Option<(usize, usize)> {
+        self.peers.as_ref()?.rank_and_size()
+    }
 }
 
 impl<O: Operator + ?Sized> std::fmt::Debug for Problem<O> {

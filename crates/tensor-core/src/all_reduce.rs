@@ -9,4 +9,10 @@ use crate::Result;
 pub trait AllReduce: Send + Sync {
     /// Replaces each value by its sum over all processes.
     fn sum(&self, values: &mut [f64]) -> Result<()>;
+
+    /// This process's rank and the number of processes. Given those, kriging shares its tiles
+    /// among them. Otherwise every process fits every tile.
+    fn rank_and_size(&self) -> Option<(usize, usize)> {
+        None
+    }
 }

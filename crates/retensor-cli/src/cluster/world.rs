@@ -104,6 +104,11 @@ impl AllReduce for World {
         values.chunks_mut(MAX_MESSAGE).filter(|_| !rides).for_each(|part| self.all_reduce(part));
         Ok(())
     }
+
+    fn rank_and_size(&self) -> Option<(usize, usize)> {
+        let world = SimpleCommunicator::world();
+        Some((world.rank() as usize, world.size() as usize))
+    }
 }
 
 impl Peers for World {
