@@ -27,7 +27,7 @@ mod unfold;
 
 pub use all_reduce::AllReduce;
 pub use error::{Error, Result};
-pub use forms::{Average, Cp, Factored, Ll1, Model, Tubal, Tucker};
+pub use forms::{Average, Cp, Factored, Field, Link, Ll1, Model, Transform, Transformed, Tubal, Tucker};
 pub use hosvd::{hooi, hooi_sweep, hosvd, mode_singular_values, st_hosvd};
 pub use khatri_rao::{khatri_rao, mttkrp};
 pub use mode_product::{mode_dot, mode_inner, multi_mode_dot};

@@ -1,16 +1,20 @@
 //! Tensors held as factors.
 
 mod cp;
+mod field;
 mod ll1;
 mod model;
+mod transform;
 mod tubal;
 mod tucker;
 
 pub use cp::Cp;
+pub use field::Field;
 pub use ll1::Ll1;
 pub use model::{Average, Model};
 use ndarray::{Array, Array1, ArrayD, ArrayRef2, Dimension};
 use rayon::prelude::*;
+pub use transform::{Link, Transform, Transformed};
 pub use tubal::Tubal;
 pub use tucker::Tucker;
 

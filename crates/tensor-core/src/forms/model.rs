@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, ArrayD, ArrayRef2};
 
-use super::{Cp, Factored, Ll1, Tubal, Tucker};
+use super::{Cp, Factored, Field, Ll1, Transformed, Tubal, Tucker};
 use crate::{Error, Result, memory};
 
 /// Any of the factored forms.
@@ -19,6 +19,10 @@ pub enum Model {
     Ll1(Ll1),
     /// A weighted average of models.
     Average(Average),
+    /// A value for every entry, as kriging gives.
+    Field(Field),
+    /// A model that was fitted to rescaled data, or that is held at zero or above.
+    Transformed(Transformed),
 }
 
 /// A weighted sum of models of one shape, none of them an average itself.
@@ -80,9 +84,12 @@ impl Factored for Average {
 macro_rules! forward_to_forms {
     ($($form:ident $name:literal),*) => {
         impl Model {
-            /// The form's name: `tucker`, `cp`, `tubal`, `ll1` or `average`.
+            /// The form's name: `tucker`, `cp`, `tubal`, `ll1`, `average`, `transformed`, `kriging` or `dense`.
             pub fn name(&self) -> &'static str {
-                match self { $(Self::$form(_) => $name),* }
+                match self {
+                    Self::Field(field) if field.is_kriged() => "kriging",
+                    $(Self::$form(_) => $name),*
+                }
             }
         }
 
@@ -123,11 +130,11 @@ macro_rules! forward_to_forms {
     };
 }
 
-forward_to_forms!(Tucker "tucker", Cp "cp", Tubal "tubal", Ll1 "ll1", Average "average");
+forward_to_forms!(Tucker "tucker", Cp "cp", Tubal "tubal", Ll1 "ll1", Average "average", Field "dense", Transformed "transformed");
 
 impl Model {
     /// The Tucker ranks, the CP or tubal rank, or the rank of each LL1 term.
-    /// For an average, the ranks of its members one after another.
+    /// For an average, the ranks of its members one after another. A field has none.
     pub fn ranks(&self) -> Vec<usize> {
         match self {
             Self::Tucker(model) => model.ranks().to_vec(),
@@ -135,6 +142,8 @@ impl Model {
             Self::Tubal(model) => vec![model.rank()],
             Self::Ll1(model) => model.term_ranks().to_vec(),
             Self::Average(model) => model.members.iter().flat_map(|(_, member)| member.ranks()).collect(),
+            Self::Field(_) => Vec::new(),
+            Self::Transformed(model) => model.model().ranks(),
         }
     }
 
