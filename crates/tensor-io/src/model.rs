@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use ndarray::{Array, Array1, Array2, Dimension, arr0};
-use tensor_core::{Average, Cp, Factored, Ll1, Model, Tubal, Tucker};
+use ndarray::{Array, Array0, Array1, Array2, ArrayD, ArrayViewD, Dimension, arr0, aview1};
+use tensor_core::{Average, Cp, Factored, Field, Ll1, Model, Transform, Transformed, Tubal, Tucker};
 
 use crate::bytes::load;
 use crate::element::Element;
@@ -13,7 +13,13 @@ use crate::output::File;
 use crate::table::{Key, Table};
 use crate::{Metadata, Result};
 
-const FORMAT_VERSION: usize = 1;
+const LATEST_VERSION: usize = 2;
+
+/// The earliest format that holds the model, so that earlier releases open all that they can.
+fn format_version(model: &Model) -> usize {
+    let is_recent = |(_, member): &(f64, &Model)| matches!(member, Model::Field(_) | Model::Transformed(_));
+    if model.members().iter().any(is_recent) { 2 } else { 1 }
+}
 
 /// A model, with what is needed to go on fitting it and to label its predictions.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,7 +56,7 @@ impl SavedModel {
 
     pub(crate) fn write(&self, out: &mut File) -> Parsed<()> {
         let mut writer = ArchiveWriter::new(out);
-        writer.numbers("format_version", &arr0(FORMAT_VERSION as f64), Element::I64)?;
+        writer.numbers("format_version", &arr0(format_version(&self.model) as f64), Element::I64)?;
         write_sizes(&mut writer, "shape", &self.model.shape())?;
         write_model(&mut writer, "", &self.model)?;
         writer.strings("stop_reason", &[&self.stop_reason], &[])?;
@@ -101,13 +107,23 @@ fn write_model(writer: &mut ArchiveWriter<'_>, prefix: &str, model: &Model) -> P
         }
         Model::Average(average) => {
             writer.numbers(
-                "member_weights",
+                &name("member_weights"),
                 &average.members().iter().map(|(weight, _)| *weight).collect::<Array1<_>>(),
                 Element::F64,
             )?;
             return average.members().iter().enumerate().try_for_each(|(index, (_, member))| {
-                write_model(writer, &format!("member_{index}_"), member)
+                write_model(writer, &name(&format!("member_{index}_")), member)
             });
+        }
+        Model::Field(field) => {
+            let values =
+                ArrayViewD::from_shape(field.shape(), field.values()).map_err(tensor_core::Error::from)?;
+            writer.numbers(&name("values"), &values.mapv(f64::from), Element::F32)?;
+            return write_transform(writer, prefix, field.transform());
+        }
+        Model::Transformed(model) => {
+            write_transform(writer, prefix, model.transform())?;
+            return write_model(writer, &name("inner_"), model.model());
         }
         other => return Err(fault!("a model of the kind {} cannot be saved", other.name())),
     };
@@ -115,6 +131,15 @@ fn write_model(writer: &mut ArchiveWriter<'_>, prefix: &str, model: &Model) -> P
         .iter()
         .enumerate()
         .try_for_each(|(mode, factor)| writer.numbers(&name(&format!("factor_{mode}")), factor, Element::F64))
+}
+
+fn write_transform(writer: &mut ArchiveWriter<'_>, prefix: &str, transform: &Transform) -> Parsed<()> {
+    let name = |name: &str| format!("{prefix}{name}");
+    writer.numbers(&name("scaled_mode"), &arr0(transform.mode().unwrap_or(0) as f64), Element::I64)?;
+    writer.numbers(&name("offsets"), &aview1(transform.offsets()), Element::F64)?;
+    writer.numbers(&name("scales"), &aview1(transform.scales()), Element::F64)?;
+    writer.strings(&name("link"), &[transform.link().name()], &[])?;
+    writer.numbers(&name("gain"), &arr0(transform.gain()), Element::F64)
 }
 
 struct Reader<'a>(Archive<'a>);
@@ -144,10 +169,13 @@ impl Reader<'_> {
         if !self.has("format_version") {
             return Err(fault!("it is not a saved model: it has no `format_version`"));
         }
-        if let version @ ([] | [0 | 2..] | [_, _, ..]) = self.sizes("format_version")?.as_slice() {
+        if let version @ ([] | [0 | 3..] | [_, _, ..]) = self.sizes("format_version")?.as_slice() {
             return Err(fault!(
-                "its format version is {version:?}, and this retensor reads up to {FORMAT_VERSION}; upgrade retensor"
+                "its format version is {version:?}, and this retensor reads up to {LATEST_VERSION}; upgrade retensor"
             ));
+        }
+        if !self.has("shape") || !self.has("model") {
+            return Err(fault!("it has no `shape` or no `model`; if it is not damaged, upgrade retensor"));
         }
         let shape = self.sizes("shape")?;
         let model = self.model("", shape.len())?;
@@ -182,16 +210,36 @@ impl Reader<'_> {
                 &self.sizes(&name("term_ranks"))?,
             )?
             .into(),
-            "average" if prefix.is_empty() => {
-                let weights: Array1<f64> = self.array("member_weights")?;
-                let members = weights
-                    .into_iter()
-                    .enumerate()
-                    .map(|(index, weight)| Ok((weight, self.model(&format!("member_{index}_"), order)?)));
+            kind @ ("kriging" | "dense") => {
+                let values: ArrayD<f64> = self.array(&name("values"))?;
+                let singles: Vec<f32> = values.iter().map(|&value| value as f32).collect();
+                if singles.iter().any(|value| value.is_infinite()) {
+                    return Err(fault!("its array `values` does not fit single precision"));
+                }
+                Field::new(values.shape(), singles, self.transform(prefix)?)?.kriged(kind == "kriging").into()
+            }
+            "transformed" if !prefix.contains("inner_") => {
+                Transformed::new(self.model(&name("inner_"), order)?, self.transform(prefix)?)?.into()
+            }
+            "average" if prefix.is_empty() || prefix.ends_with("inner_") => {
+                let weights: Array1<f64> = self.array(&name("member_weights"))?;
+                let members = weights.into_iter().enumerate().map(|(index, weight)| {
+                    Ok((weight, self.model(&name(&format!("member_{index}_")), order)?))
+                });
                 Average::new(members.collect::<Parsed<_>>()?)?.into()
             }
             other => return Err(fault!("its model is of an unknown kind, {}", quoted(other))),
         })
+    }
+
+    fn transform(&mut self, prefix: &str) -> Parsed<Transform> {
+        let name = |name: &str| format!("{prefix}{name}");
+        let (offsets, scales): (Array1<f64>, Array1<f64>) =
+            (self.array(&name("offsets"))?, self.array(&name("scales"))?);
+        let (mode, gain): (Array0<f64>, Array0<f64>) =
+            (self.array(&name("scaled_mode"))?, self.array(&name("gain"))?);
+        let transform = Transform::new(mode[()] as usize, offsets.to_vec(), scales.to_vec())?;
+        Ok(transform.with_link(self.text(&name("link"))?.parse()?).times(gain[()]))
     }
 
     fn table(&mut self, shape: &[usize]) -> Parsed<Table> {

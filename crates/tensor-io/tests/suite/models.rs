@@ -68,3 +68,50 @@ fn a_later_version_or_a_plain_archive_is_refused_by_name() {
     };
     assert!(refusal("format_version").contains("upgrade") && refusal("x").contains("not a saved model"));
 }
+
+/// The kinds that format 2 added, with every part of a transform.
+fn everything_since_version_1() -> SavedModel {
+    let by_slice = Transform::new(1, vec![1.0, -2.0, 3.0], vec![0.5, 2.0, 4.0]).unwrap();
+    let values: Vec<f32> = (0..12).map(|step| step as f32 / 4.0).collect();
+    let members: [Model; 3] = [
+        Field::new(&[2, 3, 2], values.clone(), by_slice.clone().with_link(Link::Square))
+            .unwrap()
+            .kriged(true)
+            .into(),
+        Field::new(&[2, 3, 2], values, Transform::default().times(-2.0)).unwrap().into(),
+        Transformed::new(everything().model, by_slice.with_link(Link::NonNegative)).unwrap().into(),
+    ];
+    let mut saved = everything();
+    saved.model = Average::new([0.5, 0.25, 0.25].into_iter().zip(members).collect()).unwrap().into();
+    saved
+}
+
+#[test]
+fn a_model_is_written_in_the_earliest_format_that_holds_it() {
+    let (folder, recent) = (Folder::new(), everything_since_version_1());
+    let members =
+        recent.model.members().into_iter().map(|(_, member)| (SavedModel::new(member.clone()), 2.0));
+    for (saved, version) in members.chain([(recent.clone(), 2.0), (everything(), 1.0)]) {
+        Output::create(folder.path("m.npz")).unwrap().write_model(&saved).unwrap().commit().unwrap();
+        assert_eq!(SavedModel::read(folder.path("m.npz")).unwrap(), saved);
+        let written = tensor_io::read(folder.path("m.npz:format_version"), &tensor_io::ReadOptions::new());
+        assert_eq!(written.unwrap().into_dense().unwrap().sum(), version);
+    }
+}
+
+/// The file was written by the first release of format 2. Never write it again.
+#[test]
+fn a_file_of_format_version_2_opens_whole() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models/version_2.npz");
+    let saved = SavedModel::read(path).unwrap();
+    assert_eq!(saved, everything_since_version_1());
+    let expected = 0.5 * 1.0 + 0.25 * 0.0 + 0.25 * (1.0 + 0.5 * 0.1533203125);
+    assert!((saved.model.to_dense().unwrap()[[0, 0, 0]] - expected).abs() < 1e-15);
+}
+
+#[test]
+fn the_version_after_the_latest_is_refused_by_its_number() {
+    let folder = Folder::new();
+    let path = folder.put("m.npz", npz(&[("format_version", &npy("|u1", "False", "", &[3]))]));
+    assert!(SavedModel::read(path).unwrap_err().to_string().contains("version is [3]"));
+}
