@@ -75,7 +75,7 @@ impl Tiling {
         let mut corners = BTreeSet::new();
         for grid in 0..pass.grids {
             corners.extend(axes.iter().fold(vec![Vec::new()], |corners: Vec<Vec<usize>>, axis| {
-                let starts = axis.starts(grid * axis.extent() / pass.grids);
+                let starts = axis.starts(grid, pass.grids);
                 let longer = |corner: &Vec<usize>| {
                     starts.iter().map(|&start| [corner, &[start][..]].concat()).collect::<Vec<_>>()
                 };
@@ -169,11 +169,11 @@ impl Axis {
         self.stride * self.step
     }
 
-    /// Where the tiles of a grid begin. Those that would jut out are moved inside.
-    fn starts(&self, shift: usize) -> Vec<usize> {
-        let inner =
-            (shift..self.size).step_by(self.extent()).map(|start| start.min(self.size - self.extent()));
-        let mut starts: Vec<usize> = std::iter::once(0).chain(inner).collect();
+    /// Where the tiles of one grid begin. Those of all the grids together are evenly spread.
+    fn starts(&self, grid: usize, grids: usize) -> Vec<usize> {
+        let (gaps, room) = (self.size.div_ceil(self.extent()) - 1, self.size - self.extent());
+        let start = |tile: usize| ((tile * grids + grid) * room / (gaps * grids).max(1)).min(room);
+        let mut starts: Vec<usize> = std::iter::once(0).chain((0..=gaps).map(start)).collect();
         starts.dedup();
         starts
     }
