@@ -11,24 +11,38 @@ const ROWS: usize = 6;
 /// A square matrix, laid out for the product along one axis of a tile.
 #[derive(Clone, Debug)]
 pub struct ModeMatrix {
+    /// That of each block on the diagonal. The rest is zero.
     side: usize,
     stride: usize,
     /// Transposed and padded for the last axis, whose fibres are rows. Otherwise as given.
-    values: Buffer,
+    blocks: Vec<Buffer>,
 }
 
 impl ModeMatrix {
     /// From the entry at each row and column.
     pub fn new(layout: &Layout, axis: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let (side, stride) = (layout.sides()[axis], layout.strides()[axis]);
+        Self::block_diagonal(layout, axis, 1, entry)
+    }
+
+    /// The same with `count` equal blocks. On the last axis, several must each be whole vectors wide.
+    pub(crate) fn block_diagonal(
+        layout: &Layout,
+        axis: usize,
+        count: usize,
+        entry: impl Fn(usize, usize) -> f64,
+    ) -> Self {
+        let (side, stride) = (layout.sides()[axis] / count, layout.strides()[axis]);
         let width = if stride == 1 { Layout::padded(side) } else { side };
-        let mut values = avec![0.0; side * width];
-        for (outer, row) in values.chunks_exact_mut(width).enumerate() {
-            for (inner, value) in row[..side].iter_mut().enumerate() {
-                *value = if stride == 1 { entry(inner, outer) } else { entry(outer, inner) } as f32;
+        let block = |first: usize| {
+            let mut values = avec![0.0; side * width];
+            for (outer, row) in (first..).zip(values.chunks_exact_mut(width)) {
+                for (inner, value) in (first..).zip(&mut row[..side]) {
+                    *value = if stride == 1 { entry(inner, outer) } else { entry(outer, inner) } as f32;
+                }
             }
-        }
-        Self { side, stride, values }
+            values
+        };
+        Self { side, stride, blocks: (0..count).map(|number| block(number * side)).collect() }
     }
 
     /// Multiplies every fibre by the matrix. `scratch` is [`Layout::scratch`].
@@ -48,14 +62,14 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { matrix: ModeMatrix { side, stride, values }, tile, scratch } = self;
+        let Self { matrix: ModeMatrix { side, stride, blocks }, tile, scratch } = self;
         if *stride == 1 {
-            along_rows(simd, values, *side, tile, scratch);
+            along_rows(simd, blocks, *side, tile, scratch);
         } else {
-            for slab in tile.chunks_exact_mut(side * stride) {
+            for (slab, block) in tile.chunks_exact_mut(side * stride).zip(blocks.iter().cycle()) {
                 along_columns(
                     simd,
-                    values,
+                    block,
                     *side,
                     S::as_mut_simd_f32s(slab).0,
                     S::as_mut_simd_f32s(scratch).0,
@@ -67,18 +81,24 @@ impl WithSimd for Product<'_> {
 
 /// `tile ← tile · transposed`, a few rows at a time.
 #[inline(always)]
-fn along_rows<S: Simd>(simd: S, transposed: &[f32], side: usize, tile: &mut [f32], scratch: &mut [f32]) {
-    let (right, row_len) = (S::as_simd_f32s(transposed).0, Layout::padded(side));
-    let width = right.len() / side;
+fn along_rows<S: Simd>(simd: S, transposed: &[Buffer], side: usize, tile: &mut [f32], scratch: &mut [f32]) {
+    let row_len = transposed.len() * Layout::padded(side);
     for rows in tile.chunks_mut(2 * ROWS * row_len) {
         let (copy, out) = (&mut scratch[..rows.len()], S::as_mut_simd_f32s(rows).0);
         S::as_mut_simd_f32s(copy).0.copy_from_slice(out);
-        let left = Left { values: copy, stride: row_len, depth: side };
-        for column in (0..width - 1).step_by(2) {
-            panel::<S, 2>(simd, left, &right[column..], width, &mut out[column..], width);
-        }
-        if width % 2 == 1 {
-            panel::<S, 1>(simd, left, &right[width - 1..], width, &mut out[width - 1..], width);
+        for (number, block) in transposed.iter().enumerate() {
+            let (left, right) = (
+                Left { values: copy, stride: row_len, first: number * side, depth: side },
+                S::as_simd_f32s(block).0,
+            );
+            let width = right.len() / side;
+            let (out, out_stride) = (&mut out[number * width..], transposed.len() * width);
+            for column in (0..width - 1).step_by(2) {
+                panel::<S, 2>(simd, left, &right[column..], width, &mut out[column..], out_stride);
+            }
+            if width % 2 == 1 {
+                panel::<S, 1>(simd, left, &right[width - 1..], width, &mut out[width - 1..], out_stride);
+            }
         }
     }
 }
@@ -92,7 +112,7 @@ fn along_columns<S: Simd>(
     slab: &mut [S::f32s],
     scratch: &mut [S::f32s],
 ) {
-    let (left, width) = (Left { values: matrix, stride: side, depth: side }, slab.len() / side);
+    let (left, width) = (Left { values: matrix, stride: side, first: 0, depth: side }, slab.len() / side);
     for column in (0..width - 1).step_by(2) {
         for (row, copy) in scratch.as_chunks_mut::<2>().0[..side].iter_mut().enumerate() {
             copy.copy_from_slice(&slab[row * width + column..][..2]);
@@ -112,6 +132,8 @@ fn along_columns<S: Simd>(
 struct Left<'a> {
     values: &'a [f32],
     stride: usize,
+    /// The columns in use.
+    first: usize,
     depth: usize,
 }
 
@@ -154,9 +176,9 @@ fn block<S: Simd, const R: usize, const V: usize>(
     out: &mut [S::f32s],
     out_stride: usize,
 ) -> usize {
-    let mut rows = [&left.values[..left.depth]; R];
+    let mut rows = [&left.values[left.first..][..left.depth]; R];
     for row in 1..R {
-        rows[row] = &left.values[row * left.stride..][..left.depth];
+        rows[row] = &left.values[row * left.stride + left.first..][..left.depth];
     }
     let mut sums = [[simd.splat_f32s(0.0); V]; R];
     for step in 0..left.depth {

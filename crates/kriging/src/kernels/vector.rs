@@ -64,3 +64,40 @@ pub(crate) fn sum(first: &[f32], second: &[f32], term: impl Fn(f32, f32) -> f32)
 pub(crate) fn dot(first: &[f32], second: &[f32]) -> f64 {
     sum(first, second, |first, second| first * second)
 }
+
+/// In each slab of `side` runs of `stride` values, replaces the runs at mirrored places by their sum and their difference.
+/// `side` is even, and where `stride` is one, each half is whole vectors.
+pub(crate) fn butterflies(values: &mut [f32], side: usize, stride: usize) {
+    #[inline(always)]
+    fn pair(first: [f32; LANES], second: [f32; LANES]) -> [[f32; LANES]; 2] {
+        [
+            std::array::from_fn(|lane| first[lane] + second[lane]),
+            std::array::from_fn(|lane| first[lane] - second[lane]),
+        ]
+    }
+    #[inline(always)]
+    fn mirrored(values: [f32; LANES]) -> [f32; LANES] {
+        std::array::from_fn(|lane| values[LANES - 1 - lane])
+    }
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            let (half, run) = (side * stride / 2 / LANES, stride / LANES);
+            for slab in values.as_chunks_mut::<LANES>().0.chunks_exact_mut(2 * half) {
+                let (front, back) = slab.split_at_mut(half);
+                if stride == 1 {
+                    for (first, second) in front.iter_mut().zip(back.iter_mut().rev()) {
+                        let [sum, difference] = pair(*first, mirrored(*second));
+                        (*first, *second) = (sum, mirrored(difference));
+                    }
+                    continue;
+                }
+                for (firsts, seconds) in front.chunks_exact_mut(run).zip(back.chunks_exact_mut(run).rev()) {
+                    for (first, second) in firsts.iter_mut().zip(seconds) {
+                        [*first, *second] = pair(*first, *second);
+                    }
+                }
+            }
+        },
+    );
+}

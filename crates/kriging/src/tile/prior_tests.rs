@@ -108,8 +108,15 @@ proptest! {
 
 #[test]
 fn wide_and_long_axes_give_the_conditional_mean_too() {
-    for sides in [vec![13, 27], vec![17, 16], vec![263, 2], vec![2, 260]] {
-        Case::new(&sides, &[Basis::Cosine; 2], 0).check_mean(&cosines(&sides), &entries(&sides, 0));
+    for sides in
+        [vec![13, 27], vec![17, 16], vec![263, 2], vec![2, 260], vec![26, 9], vec![5, 48], vec![7, 32]]
+    {
+        let (case, transform) = (Case::new(&sides, &[Basis::Cosine; 2], 0), cosines(&sides));
+        let wave = |axis, index| crate::tile::transform::cosine_at(&case.layout, axis, index);
+        let order: Vec<usize> = (0..transform.nrows())
+            .map(|row| wave(0, row / sides[1]) * sides[1] + wave(1, row % sides[1]))
+            .collect();
+        case.check_mean(&transform.select(Axis(0), &order), &entries(&sides, 0));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::transform::{Basis, LONG, frequency};
+use super::transform::{Basis, LONG, cosine_at, frequency};
 use crate::kernels::{Buffer, Layout, ModeMatrix};
 
 /// The Gaussian's deviation: each variance is pooled over about an octave.
@@ -41,7 +41,7 @@ impl Smoother {
                 return Average::Windows((0..side).map(window).collect());
             }
             let place = |index: usize| match basis {
-                Basis::Cosine => (index as f64).ln_1p(),
+                Basis::Cosine => (cosine_at(layout, axis, index) as f64).ln_1p(),
                 Basis::Learned => (index as f64 + FIRST_EIGENVECTOR).ln(),
                 Basis::Fourier => {
                     (2.0 * frequency(index, side).abs()).ln_1p().copysign(frequency(index, side))

@@ -8,10 +8,13 @@ use rustdct::{DctPlanner, TransformType2And3};
 use tensor_core::linalg::eigh;
 use tensor_core::{Result, mode_inner};
 
+use crate::kernels::vector::butterflies;
 use crate::kernels::{Buffer, Layout, ModeMatrix};
 
 /// Beyond this size the fast cosine transform beats the product with its matrix.
 pub(crate) const LONG: usize = 256;
+/// Below this size, a pass for the sums and differences costs what it saves.
+const MIN_MIRRORED: usize = 24;
 
 /// The basis along one axis of a tile.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,6 +29,8 @@ pub(crate) enum Basis {
 enum Factor {
     Identity,
     Matrices(Arc<[ModeMatrix; 2]>),
+    /// Even cosines see only the sums of mirrored entries, and odd ones their differences. That halves the work.
+    Mirrored(Arc<[ModeMatrix; 2]>),
     FastCosine(Arc<dyn TransformType2And3<f32>>),
 }
 
@@ -49,6 +54,19 @@ pub(super) struct Transform {
     line: Vec<f32>,
 }
 
+/// Whether the cosines along an axis take the form of [`Factor::Mirrored`].
+fn is_mirrored(layout: &Layout, axis: usize) -> bool {
+    let side = layout.sides()[axis];
+    (MIN_MIRRORED..=LONG).contains(&side)
+        && side.is_multiple_of(2 * if layout.strides()[axis] == 1 { Layout::padded(1) } else { 1 })
+}
+
+/// The number of the cosine that a coefficient belongs to. In the mirrored form the even ones come first.
+pub(super) fn cosine_at(layout: &Layout, axis: usize, index: usize) -> usize {
+    let side = layout.sides()[axis];
+    if is_mirrored(layout, axis) { 2 * index % side + 2 * index / side } else { index }
+}
+
 /// The signed frequency of a Fourier coefficient.
 pub(super) fn frequency(index: usize, side: usize) -> f64 {
     if 2 * index > side { index as f64 - side as f64 } else { index as f64 }
@@ -58,11 +76,19 @@ impl Transform {
     pub(super) fn new(layout: &Layout, bases: &[Basis]) -> Self {
         let factor = |(axis, (&basis, &side)): (usize, (&Basis, &usize))| {
             let size = side as f64;
+            let cosine = |wave: usize, at: usize| {
+                cosine_scale(wave, side) * (PI * wave as f64 * (at as f64 + 0.5) / size).cos()
+            };
             match basis {
                 Basis::Cosine if side > LONG => Factor::FastCosine(DctPlanner::new().plan_dct2(side)),
-                Basis::Cosine => Factor::of(layout, axis, |wave, at| {
-                    cosine_scale(wave, side) * (PI * wave as f64 * (at as f64 + 0.5) / size).cos()
-                }),
+                Basis::Cosine if is_mirrored(layout, axis) => {
+                    let entry = |index: usize, at: usize| {
+                        cosine(cosine_at(layout, axis, index), at.min(side - 1 - at))
+                    };
+                    let inverse = ModeMatrix::block_diagonal(layout, axis, 2, |at, index| entry(index, at));
+                    Factor::Mirrored(Arc::new([ModeMatrix::block_diagonal(layout, axis, 2, entry), inverse]))
+                }
+                Basis::Cosine => Factor::of(layout, axis, cosine),
                 Basis::Fourier => Factor::of(layout, axis, |wave, at| {
                     let (sine, cosine) = (TAU * (wave * at) as f64 / size).sin_cos();
                     (sine + cosine) / size.sqrt()
@@ -74,7 +100,7 @@ impl Transform {
         let axes_of = |wanted| (0..bases.len()).filter(|&axis| bases[axis] == wanted).collect::<Vec<_>>();
         let (waves, line_len) = (axes_of(Basis::Fourier), |factor: &Factor| match factor {
             Factor::FastCosine(plan) => plan.get_scratch_len(),
-            Factor::Identity | Factor::Matrices(_) => 0,
+            Factor::Identity | Factor::Matrices(_) | Factor::Mirrored(_) => 0,
         });
         Self {
             line: vec![0.0; factors.iter().map(line_len).max().unwrap_or(0)],
@@ -117,6 +143,16 @@ impl Transform {
             match factor {
                 Factor::Identity => {}
                 Factor::Matrices(pair) => pair[usize::from(is_inverse)].apply(values, &mut self.scratch),
+                Factor::Mirrored(pair) => {
+                    let (side, stride) = (self.layout.sides()[axis], self.layout.strides()[axis]);
+                    if is_inverse {
+                        pair[1].apply(values, &mut self.scratch);
+                        butterflies(values, side, stride);
+                    } else {
+                        butterflies(values, side, stride);
+                        pair[0].apply(values, &mut self.scratch);
+                    }
+                }
                 Factor::FastCosine(plan) => {
                     self.layout.map_fibres(axis, values, &mut self.scratch, |fibre| {
                         // The library's transforms are not normalized, and its inverse halves the first term.
