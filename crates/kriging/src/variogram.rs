@@ -47,6 +47,13 @@ impl Variogram {
         modes
     }
 
+    /// Whether some mode is ordered beyond doubt. A short one of a low-rank tensor can look so by chance.
+    pub fn is_smooth(&self) -> bool {
+        // The correlation of neighbours among n independent values scatters by 1/√n.
+        let chance = |mode: usize| 3.0 / (self.shape[mode] as f64).sqrt();
+        self.ordered_modes().into_iter().any(|mode| self.near[mode] < (1.0 - chance(mode)) * self.far[mode])
+    }
+
     /// Half the mean squared difference of neighbours, as a share of the data's variance.
     pub(crate) fn near(&self, mode: usize) -> f64 {
         self.near[mode]
