@@ -73,9 +73,35 @@ impl Grid {
         Ok(Self { shape: shape.to_vec(), values: Arc::new(values), observed, mean, deviation })
     }
 
+    /// The size of a mode that a caller has named.
+    pub(crate) fn size(&self, mode: usize) -> Result<usize> {
+        let refusal = || {
+            Error::invalid(
+                "the mode",
+                mode,
+                format!("the tensor has {} modes, counted from 0", self.shape.len()),
+            )
+        };
+        self.shape.get(mode).copied().ok_or_else(refusal)
+    }
+
     /// The distance between neighbours along `mode`.
     pub(crate) fn stride(&self, mode: usize) -> usize {
         self.shape[mode + 1..].iter().product()
+    }
+
+    /// The offsets at which the fibres along `mode` begin.
+    pub(crate) fn fibres(&self, mode: usize) -> impl Iterator<Item = usize> + use<> {
+        let stride = self.stride(mode);
+        (0..self.observed.len()).step_by(self.shape[mode] * stride).flat_map(move |slab| slab..slab + stride)
+    }
+
+    /// Replaces `known` by the positions and the values of one fibre's observed entries.
+    pub(crate) fn known(&self, mode: usize, first: usize, known: &mut Vec<(usize, f32)>) {
+        let stride = self.stride(mode);
+        let observed = (0..self.shape[mode]).filter(|at| self.observed[first + at * stride]);
+        known.clear();
+        known.extend(observed.map(|at| (at, self.values[first + at * stride])));
     }
 
     /// Sets each missing entry to `guess(offset, value)`.

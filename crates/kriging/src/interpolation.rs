@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use sensing::{Entries, Problem};
-use tensor_core::{Error, Field, Result};
+use tensor_core::{Field, Result};
 
 use crate::Variogram;
 use crate::grid::Grid;
@@ -21,39 +21,32 @@ const MAX_ELONGATION: f64 = 5.0;
 /// Fibres with no observed entry are [smoothed](smooth).
 pub fn interpolate(problem: &Problem<Entries>, mode: usize) -> Result<Field> {
     let mut grid = Grid::new(problem)?;
-    let Some(&size) = grid.shape.get(mode) else {
-        return Err(Error::invalid(
-            "the mode",
-            mode,
-            format!("the tensor has {} modes, counted from 0", grid.shape.len()),
-        ));
-    };
-    let stride = grid.stride(mode);
-    let firsts: Vec<usize> =
-        (0..grid.observed.len()).step_by(size * stride).flat_map(|slab| slab..slab + stride).collect();
-    if firsts.iter().any(|first| (0..size).all(|at| !grid.observed[first + at * stride])) {
+    let (size, stride) = (grid.size(mode)?, grid.stride(mode));
+    if grid.fibres(mode).any(|first| (0..size).all(|at| !grid.observed[first + at * stride])) {
         smooth_grid(&mut grid);
     }
-    let (values, mut known) = (std::sync::Arc::make_mut(&mut grid.values), Vec::new());
-    for first in firsts {
-        known.clear();
-        known.extend(
-            (0..size)
-                .filter(|at| grid.observed[first + at * stride])
-                .map(|at| (at, values[first + at * stride])),
-        );
-        let (Some(&(start, opening)), Some(&(end, closing))) = (known.first(), known.last()) else {
-            continue;
-        };
-        (0..start).for_each(|at| values[first + at * stride] = opening);
-        (end..size).for_each(|at| values[first + at * stride] = closing);
-        for (&(from, low), &(to, high)) in known.iter().zip(&known[1..]) {
-            for at in from + 1..to {
-                values[first + at * stride] = low + (high - low) * (at - from) as f32 / (to - from) as f32;
-            }
-        }
+    let mut known = Vec::new();
+    for first in grid.fibres(mode) {
+        grid.known(mode, first, &mut known);
+        let values = std::sync::Arc::make_mut(&mut grid.values);
+        interpolate_fibre(&known, size, |at, guess| values[first + at * stride] = guess);
     }
     grid.to_field()
+}
+
+/// The line through two entries of a fibre, each a position and a value.
+pub(crate) fn between((from, low): (usize, f32), (to, high): (usize, f32), at: usize) -> f32 {
+    low + (high - low) * (at - from) as f32 / (to - from) as f32
+}
+
+/// Calls `set` with each position of a fibre that is not `known`, and the interpolation there.
+pub(crate) fn interpolate_fibre(known: &[(usize, f32)], size: usize, mut set: impl FnMut(usize, f32)) {
+    let (Some(&(start, opening)), Some(&(end, closing))) = (known.first(), known.last()) else { return };
+    (0..start).for_each(|at| set(at, opening));
+    (end + 1..size).for_each(|at| set(at, closing));
+    for (&before, &after) in known.iter().zip(&known[1..]) {
+        (before.0 + 1..after.0).for_each(|at| set(at, between(before, after, at)));
+    }
 }
 
 /// Gives each missing entry a weighted mean of the observed ones around it (normalized convolution).

@@ -23,6 +23,7 @@ mod grid;
 mod interpolation;
 mod kernels;
 mod pass;
+mod rogue;
 mod solver;
 mod sweep;
 mod tile;
@@ -34,6 +35,7 @@ pub use interpolation::{interpolate, smooth};
 #[doc(hidden)]
 pub use kernels::{Layout, ModeMatrix};
 pub use pass::{Mode, Pass};
+pub use rogue::mend_rogue_fibres;
 pub use solver::Kriging;
 pub use tensor_core::{Error, Field, Result};
 pub use variogram::Variogram;

@@ -192,3 +192,22 @@ fn what_cannot_be_fitted_is_refused_with_the_way_out() {
     let pass = Pass::new(&[Joined, Seasonal(24), Waves]).tiles(&[1, 96, 8]).steps(5);
     assert_eq!(pass.to_string().parse::<Pass>().unwrap(), pass);
 }
+
+#[test]
+fn only_a_fibre_that_the_fill_fails_on_is_mended() {
+    // Every fibre has the same sharp peak, which is no fault.
+    let usual =
+        ArrayD::from_shape_fn(vec![20, 20, 60], |at| (at[0] + at[1]) as f64 / 40.0 + f64::from(at[2] == 30));
+    let mut truth = usual.clone();
+    truth
+        .slice_mut(s![3, 4, ..])
+        .iter_mut()
+        .enumerate()
+        .for_each(|(at, value)| *value = 5.0 + at as f64 / 20.0);
+    let problem = Problem::from_dense(&gappy(&truth, 0.3)).unwrap();
+    let mended = mend_rogue_fibres(&problem, &Field::from_dense(&usual.view()).unwrap(), 2).unwrap();
+    let mut errors = mended.to_dense().unwrap() - &truth;
+    assert!(rms(&errors.slice(s![3, 4, ..]).to_owned().into_dyn()) < 0.1);
+    errors.slice_mut(s![3, 4, ..]).fill(0.0);
+    assert!(rms(&errors) < 1e-6);
+}
