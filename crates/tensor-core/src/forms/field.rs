@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, ArrayD, ArrayRef2, ArrayViewD, IxDyn};
 
-use super::{Factored, Transform, evaluate_at};
+use super::{Factored, Model, Transform, evaluate_at};
 use crate::{Error, Result, memory};
 
 /// A dense tensor in single precision, with the [`Transform`] that gives it the data's units.
@@ -40,9 +40,24 @@ impl Field {
         Self::new(tensor.shape(), values, Transform::new(0, vec![mean], vec![reach])?)
     }
 
+    /// The entries of any model in C order, in another shape.
+    pub fn reshaped(model: &Model, shape: &[usize]) -> Result<Self> {
+        match model {
+            Model::Field(field) if field.transform.mode().is_none() => {
+                Ok(Self::new(shape, field.values.clone(), field.transform.clone())?.kriged(field.is_kriged))
+            }
+            other => Self::from_dense(&other.to_dense()?.to_shape(shape)?.view()),
+        }
+    }
+
     /// Marks whether kriging made it. Its [name](super::Model::name) is then `kriging`, and otherwise `dense`.
     pub fn kriged(self, is_kriged: bool) -> Self {
         Self { is_kriged, ..self }
+    }
+
+    /// The same values under another transform.
+    pub fn with_transform(self, transform: Transform) -> Result<Self> {
+        transform.check(&self.shape).map(|()| Self { transform, ..self })
     }
 
     /// Whether kriging made it.
