@@ -56,6 +56,17 @@ thread_local! {
     pub(crate) static AHEAD: Cell<(*const u8, *const u8)> = const { Cell::new((std::ptr::null(), std::ptr::null())) };
 }
 
+/// Hands the heap's free pages back to the system. glibc keeps them, and takes new ones for an array that is larger than any so far.
+#[doc(hidden)]
+#[allow(unsafe_code)]
+pub fn release_free() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call takes no pointer, and leaves all allocated memory as it is.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
 /// Has this thread's next small matrix products bring `values` into cache while they compute. It is only a hint.
 #[doc(hidden)]
 pub fn load_ahead(values: &[f64]) {
