@@ -1,80 +1,126 @@
 //! Filling in missing entries.
 
+use std::borrow::Cow;
+
 use ndarray::ArrayD;
 use sensing::{Entries, Problem};
 use tensor_core::random::Stream;
-use tensor_core::{Error, Factored, Model, Result};
+use tensor_core::{Error, Factored, Field, Link, Model, Result, Transform, Transformed};
 
-use crate::data::{Measurements, Observed, predict, relative};
-use crate::holdout::{Gaps, draw, split};
-use crate::outliers::corrected_error;
+use crate::data::{Measurements, Observed, predict};
 use crate::plan::{Job, Plan};
-use crate::search::{self, Fold, Found, Limits};
-use crate::session::Session;
-use crate::{Candidate, ModelKind, Options, Outcome, Warning};
+use crate::search::candidates::best_means;
+use crate::search::split::{self, Split, draw, partition};
+use crate::search::{self, prepare};
+use crate::session::{Found, Session};
+use crate::{ModelKind, Options, Outcome, Warning};
 
-/// Held-out entries enough to tell models apart. Small problems reach it with several folds.
-const HELD_OUT_WANTED: f64 = 14_000.0;
-const MAX_FOLDS: usize = 8;
-/// With fewer entries than this, nothing is held out.
-const MIN_ENTRIES: usize = 30;
-/// Multiply-adds in one sweep of the largest regularized model, over all folds.
-const SWEEP_BUDGET: f64 = 2.2e9;
 /// Tubal fits transform whole tubes, which is wasteful when fewer than this share of the entries are observed.
 const MIN_TUBAL_SHARE: f64 = 0.02;
+/// Unless kriging is asked for, data with a smaller share observed stays sparse.
+const MIN_DENSE_SHARE: f64 = 0.005;
+/// A factored model with up to this many entries is checked for negative values. A larger one is taken to have some.
+const MAX_CHECKED: usize = 1 << 24;
 
-/// Fits a low-rank model to the observed entries of a tensor.
+/// Fills in a tensor from its observed entries.
 ///
-/// By default it compares Tucker, CP and tubal models, their ranks and their regularization on
-/// entries that it holds out in the pattern of the real gaps, averages models where that wins, and
-/// refits on all the entries. With a rank given, held-out entries still guard against overfitting.
-/// The dense tensor is never formed; [`fill`] does that.
+/// By default it compares low-rank models, interpolation and kriging on validation entries that lie
+/// like the real gaps, combines them where that wins, and refits on all the entries. A tensor of
+/// exactly low rank gets its plain model. With a rank given, validation still guards against
+/// overfitting. Only kriging and interpolation form the dense tensor, and never on sparse data.
+///
+/// A single series is a tensor of shape `[n, 1]`.
 pub fn complete(problem: &Problem<Entries>, options: &Options) -> Result<Outcome> {
+    if let Some(Cow::Owned(start)) =
+        options.start.as_ref().map(|start| as_column(start, problem)).transpose()?
+    {
+        return complete(problem, &Options { start: Some(start), ..options.clone() });
+    }
     let mut session = Session::new(options);
-    let mut plan = Plan::new(Job::Complete, options, problem.shape(), problem.peers().is_some())?;
     let whole = Observed::new(problem)?;
-    rule_out_tubal(&mut plan, &whole)?;
-    let spread = whole.spread()?;
     // A large offset would otherwise let a run stop before it has fitted anything else.
-    session.tolerance = options.tolerance.unwrap_or((session.tolerance * spread).max(1e-14));
-
-    let (folds, means) = if plan.holds_out() && whole.count() >= MIN_ENTRIES {
-        make_folds(&plan, problem)?
-    } else {
-        Default::default()
-    };
-    let (shape, work) =
-        (problem.shape(), (folds.len().max(1) * whole.count() * problem.shape().len()) as f64 / 2.0);
-    let limits = Limits {
-        // No tensor needs more terms than it has fibres along its longest mode.
-        cp_rank: (shape.iter().copied().fold(1, usize::saturating_mul) / shape.iter().max().unwrap_or(&1))
-            .min(256),
-        tubal_rank: if shape.len() == 3 { shape[0].min(shape[1]) } else { 0 },
-        affordable_rank: ((SWEEP_BUDGET / work).sqrt() as usize).clamp(24, 160),
-        regularizes: true,
-        spread: spread.max(f64::MIN_POSITIVE),
-    };
-    let found = search::solve(&mut session, &plan, &whole, &folds, &limits)?;
-    let estimated_error = corrected_error(&mut session, &whole, &folds, &found)?.or(found.held_out_error);
-    let Found { recipe, fit, held_out_error, .. } = found;
-
-    if let (Some(error), Some(means)) = (held_out_error, means) {
-        // Means that are nearly perfect, as on constant data, are no standard to fall short of.
-        if error > 0.99 * means.error
-            && means.error > 1e-6 * spread.max(1e-6)
-            && session.interrupted.is_none()
+    session.tolerance = options.tolerance.unwrap_or((session.tolerance * whole.spread()?).max(1e-14));
+    let found = match &options.start {
+        Some(Model::Transformed(start))
+            if !options.tuning.provisional && options.model != ModelKind::Kriging =>
         {
+            go_on_from(&mut session, start, &whole, options)?
+        }
+        _ => find(&mut session, &whole, options)?,
+    };
+    session.warnings.extend(whole.empty.warnings(&found.fit.model, problem)?);
+    let residual = whole.residual(&found.fit.model)?;
+    Ok(session.finish(found, residual))
+}
+
+fn find(session: &mut Session<'_>, whole: &Observed<'_>, options: &Options) -> Result<Found> {
+    let problem = whole.problem();
+    let mut plan = Plan::new(Job::Complete, options, problem.shape(), problem.peers().is_some())?;
+    rule_out_tubal(&mut plan, whole)?;
+    rule_out_kriging(&mut plan, problem)?;
+    let split = Split::new(whole, split::of_entries(&plan, problem)?);
+    let mut found = search::solve(session, &plan, &split)?;
+    let is_exact = found.estimated_error.is_some_and(|error| session.is_exact(error));
+    if let (Some(error), false, None) = (found.estimated_error, is_exact, session.interrupted)
+        && let Some((_, means)) = best_means(&split)?
+    {
+        // Means that are nearly perfect, as on constant data, are no standard to fall short of.
+        if error > 0.99 * means.error && means.error > 1e-6 * whole.spread()?.max(1e-6) {
             session.warnings.push(Warning::NotLowRank { error, baseline: means.error });
         }
-        session.candidates.insert(0, means);
+        if !plan.prepares() {
+            session.candidates.insert(0, means);
+        }
     }
-    session.warnings.extend(whole.empty.fill(fit.model.members()[0].1.clone())?.1);
-    let residual = whole.residual(&fit.model)?;
-    Ok(session.finish(recipe, fit, residual, estimated_error))
+    let is_free = plan.prepares() && (plan.plain_start().is_none() || plan.kriges());
+    if is_free && !is_exact && !prepare::has_negative(problem)? {
+        found.fit.model = without_negatives(found.fit.model)?;
+    }
+    Ok(found)
+}
+
+/// Fits the model inside `start` on the scale on which it was first fitted.
+fn go_on_from(
+    session: &mut Session<'_>,
+    start: &Transformed,
+    whole: &Observed<'_>,
+    options: &Options,
+) -> Result<Found> {
+    Error::check_shape("the starting model", &start.shape(), whole.shape())?;
+    let mut transform = start.transform().clone();
+    if transform.link() == Link::NonNegative && prepare::has_negative(whole.problem())? {
+        transform = transform.with_link(Link::Identity);
+    }
+    let inner = Options { start: Some(start.model().clone()), ..options.clone() };
+    session.transform = transform.clone();
+    let mut found = find(session, &prepare::observed(whole, &transform)?, &inner)?;
+    found.fit.model = transform.wrap(found.fit.model)?;
+    Ok(found)
+}
+
+/// Holds a model at zero or above. A factored one that is so already stays as it is.
+fn without_negatives(model: Model) -> Result<Model> {
+    let floored = |transform: &Transform| match transform.link() {
+        Link::Identity => transform.clone().with_link(Link::NonNegative),
+        _ => transform.clone(),
+    };
+    let is_small = model.shape().into_iter().fold(1, usize::saturating_mul) <= MAX_CHECKED;
+    Ok(match model {
+        Model::Field(field) => {
+            let transform = floored(field.transform());
+            field.with_transform(transform)?.into()
+        }
+        Model::Transformed(model) => {
+            Transformed::new(model.model().clone(), floored(model.transform()))?.into()
+        }
+        plain if is_small && plain.to_dense()?.iter().all(|&value| value >= 0.0) => plain,
+        plain => Transformed::new(plain, floored(&Transform::default()))?.into(),
+    })
 }
 
 /// The dense tensor with the observed entries as they were given, and the model's values elsewhere.
 pub fn fill(problem: &Problem<Entries>, model: &Model) -> Result<ArrayD<f64>> {
+    let model = as_column(model, problem)?;
     Error::check_shape("the model", &model.shape(), problem.shape())?;
     let mut tensor = model.to_dense()?;
     problem.operator().for_each(|entry, index| tensor[index] = problem.measurements()[entry]);
@@ -90,7 +136,7 @@ pub fn hide(
 ) -> Result<(Problem<Entries>, Problem<Entries>)> {
     let (salt, mut is_hidden) = (Stream::new(seed, "hidden entries").index(usize::MAX), Vec::new());
     problem.operator().for_each(|_, index| is_hidden.push(draw(salt, index.iter().copied()) < share));
-    let (kept, hidden) = split(&is_hidden);
+    let (kept, hidden) = partition(&is_hidden);
     if !(1.0..problem.measurement_count() as f64).contains(&problem.sum_value(hidden.len() as f64)?) {
         return Err(Error::invalid(
             "the share to hide",
@@ -103,7 +149,19 @@ pub fn hide(
 
 /// The model's error on these entries, relative to them.
 pub fn score(problem: &Problem<Entries>, model: &Model) -> Result<f64> {
-    Ok(problem.relative(problem.squared_residual(&predict(problem.operator(), model)?)?))
+    let model = as_column(model, problem)?;
+    Error::check_shape("the model", &model.shape(), problem.shape())?;
+    Ok(problem.relative(problem.squared_residual(&predict(problem.operator(), &model)?)?))
+}
+
+/// The model of a single series, for the problem that holds the series as one column.
+fn as_column<'m>(model: &'m Model, problem: &Problem<Entries>) -> Result<Cow<'m, Model>> {
+    Ok(match *problem.shape() {
+        [length, 1] if model.shape() == [length] => {
+            Cow::Owned(Field::reshaped(model, problem.shape())?.into())
+        }
+        _ => Cow::Borrowed(model),
+    })
 }
 
 fn rule_out_tubal(plan: &mut Plan<'_>, whole: &Observed<'_>) -> Result<()> {
@@ -121,43 +179,12 @@ fn rule_out_tubal(plan: &mut Plan<'_>, whole: &Observed<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The folds, and how well the best kind of mean fills their held-out entries.
-fn make_folds(
-    plan: &Plan<'_>,
-    problem: &Problem<Entries>,
-) -> Result<(Vec<Fold<'static>>, Option<Candidate>)> {
-    let count = problem.measurement_count() as f64;
-    let share = (4.0 * HELD_OUT_WANTED / count).min(0.1) / if plan.structure.is_some() { 2.0 } else { 1.0 };
-    let wanted = if plan.structure.is_some() {
-        1
-    } else {
-        ((HELD_OUT_WANTED / (share * count)).round() as usize).clamp(1, MAX_FOLDS)
-    };
-    let (gaps, mut stream) = (Gaps::of(problem)?, Stream::new(plan.options.seed, "held-out entries"));
-    let modes: Vec<Option<usize>> =
-        std::iter::once(None).chain((0..problem.shape().len()).map(Some)).collect();
-    let (mut folds, mut misses, mut energy) = (Vec::new(), vec![0.0; modes.len()], 0.0);
-    for _ in 0..wanted {
-        let (kept, held) = split(&gaps.hold_out(share, &mut stream)?);
-        if !(1.0..count).contains(&problem.sum_value(held.len() as f64)?) {
-            continue;
-        }
-        let (training, held_out) = (
-            Observed::new(Box::new(problem.subset(&kept)?))?,
-            Observed::new(Box::new(problem.subset(&held)?))?,
-        );
-        for (miss, &mode) in misses.iter_mut().zip(&modes) {
-            *miss += held_out.sum_of_squares(&held_out.errors(&training.means(mode)?.into())?)?;
-        }
-        energy += held_out.norm().powi(2);
-        folds.push(Fold { training: Box::new(training), held_out: Box::new(held_out) });
+fn rule_out_kriging(plan: &mut Plan<'_>, problem: &Problem<Entries>) -> Result<()> {
+    if plan.kinds == [ModelKind::Kriging] {
+        return kriging::check_dense(problem);
     }
-    let means =
-        misses.into_iter().zip(modes).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(miss, mode)| Candidate {
-            description: mode.map_or("the overall mean".to_owned(), |mode| {
-                format!("the mean of each slice of mode {mode}")
-            }),
-            error: relative(miss, f64::sqrt(energy)),
-        });
-    Ok((folds, means))
+    if plan.kriges() && (problem.gain()? < MIN_DENSE_SHARE || kriging::check_dense(problem).is_err()) {
+        plan.kinds.retain(|&kind| kind != ModelKind::Kriging);
+    }
+    Ok(())
 }

@@ -27,11 +27,9 @@
 mod complete;
 mod data;
 mod decompose;
-mod holdout;
 mod names;
 mod options;
 mod outcome;
-mod outliers;
 mod plan;
 mod rank;
 mod recipe;
@@ -48,10 +46,12 @@ pub use options::Options;
 pub use outcome::{Candidate, Outcome, Warning};
 pub use rank::Rank;
 pub use recover::{recover, recover_local};
+pub use search::{Arena, Contender, Fitting, Halt, Next, Trial};
 pub use solver_core::{Cancel, StopReason};
 pub use tensor_core::{Error, Factored, Model, Result};
 pub use tuning::Tuning;
 pub use update::Update;
 pub use {
-    btd_solvers, estimators, ndarray, sensing, solver_core, tensor_core, tubal_solvers, tucker_solvers,
+    btd_solvers, estimators, kriging, ndarray, sensing, solver_core, tensor_core, tubal_solvers,
+    tucker_solvers,
 };

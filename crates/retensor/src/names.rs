@@ -6,21 +6,25 @@ use std::str::FromStr;
 use tensor_core::{Error, Result};
 
 macro_rules! named {
-    ($(#[$doc:meta])* $kind:ident, $what:literal, { $($(#[$about:meta])* $variant:ident = $name:literal,)* }) => {
+    ($(#[$doc:meta])* $kind:ident, $what:literal, { $($(#[$about:meta])* $variant:ident = $name:literal,)* }, { $($(#[$more:meta])* $later:ident = $later_name:literal,)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum $kind {
             $($(#[$about])* $variant,)*
+            $($(#[$more])* $later,)*
         }
 
         impl $kind {
-            /// Every choice.
+            /// The choices for low-rank models, which the three jobs share.
             pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Those, and the ones that only completion or a search has.
+            pub const NAMED: &[Self] = &[$(Self::$variant,)* $(Self::$later),*];
 
             /// The name that the command line uses.
             pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name),* }
+                match self { $(Self::$variant => $name,)* $(Self::$later => $later_name),* }
             }
 
             pub(crate) fn list(choices: &[Self]) -> String {
@@ -38,15 +42,15 @@ macro_rules! named {
             type Err = Error;
 
             fn from_str(text: &str) -> Result<Self> {
-                let found = Self::ALL.iter().find(|choice| choice.name().eq_ignore_ascii_case(text));
-                found.copied().ok_or_else(|| Error::invalid($what, text, format!("it must be one of {}", Self::list(Self::ALL))))
+                let found = Self::NAMED.iter().find(|choice| choice.name().eq_ignore_ascii_case(text));
+                found.copied().ok_or_else(|| Error::invalid($what, text, format!("it must be one of {}", Self::list(Self::NAMED))))
             }
         }
     };
 }
 
 named!(
-    /// The kind of low-rank structure to fit.
+    /// The kind of model to fit.
     ModelKind, "the model", {
         /// Chosen from the data, or implied by the rank, the solver or the starting model.
         Auto = "auto",
@@ -58,6 +62,9 @@ named!(
         Tubal = "tubal",
         /// A sum of low-rank maps, each times a spectrum.
         Ll1 = "ll1",
+    }, {
+        /// Low rank and local detail together, as a dense tensor. For completion only.
+        Kriging = "kriging",
     }
 );
 
@@ -96,5 +103,12 @@ named!(
         AltPgdMin = "alt-pgd-min",
         /// Alt-ScalePGD-Min.
         AltScalePgdMin = "alt-scale-pgd-min",
+    }, {
+        /// Conjugate gradients under a learned Gaussian prior.
+        Kriging = "kriging",
+        /// Means, smoothing or linear interpolation. A search may end with it, but it cannot be asked for.
+        Interpolation = "interpolation",
+        /// That of the caller's own [`Contender`](crate::Contender). It cannot be asked for either.
+        External = "external",
     }
 );

@@ -7,9 +7,12 @@ use std::time::Duration;
 use solver_core::Cancel;
 use tensor_core::Model;
 
-use crate::{ModelKind, Rank, SolverKind, Tuning, Update};
+use crate::{Contender, ModelKind, Rank, SolverKind, Tuning, Update};
 
 pub(crate) type Observer = Arc<dyn Fn(&Update<'_>) -> ControlFlow<()> + Send + Sync>;
+
+/// Gives a contender that has tried nothing yet.
+pub(crate) type Entrant = Arc<dyn Fn() -> Box<dyn Contender> + Send + Sync>;
 
 /// The settings shared by the three jobs. Everything has a default that works.
 ///
@@ -37,6 +40,7 @@ pub struct Options {
     pub(crate) tuning: Tuning,
     pub(crate) cancel: Cancel,
     pub(crate) observer: Option<Observer>,
+    pub(crate) contenders: Vec<Entrant>,
 }
 
 impl Default for Options {
@@ -55,6 +59,7 @@ impl Default for Options {
             tuning: Tuning::default(),
             cancel: Cancel::new(),
             observer: None,
+            contenders: Vec::new(),
         }
     }
 }
@@ -119,6 +124,13 @@ impl Options {
     /// Goes on from an earlier job's model and tuning. A search that was cut short is taken up again.
     pub fn resume(self, model: impl Into<Model>, tuning: Tuning) -> Self {
         Self { start: Some(model.into()), tuning, ..self }
+    }
+
+    /// Enters your own family of models in the search of completion or recovery, beside the stock ones.
+    /// It takes part unless a model, a rank, a solver or a finished start is given.
+    pub fn contender(mut self, contender: impl Contender + Clone + Send + Sync + 'static) -> Self {
+        self.contenders.push(Arc::new(move || Box::new(contender.clone())));
+        self
     }
 
     /// A handle through which the job can be ended with its best model so far.

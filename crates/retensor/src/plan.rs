@@ -13,8 +13,6 @@ pub(crate) enum Job {
     Decompose,
 }
 
-const KINDS: [ModelKind; 4] = [ModelKind::Tucker, ModelKind::Cp, ModelKind::Tubal, ModelKind::Ll1];
-
 impl Job {
     fn name(self) -> &'static str {
         match self {
@@ -29,18 +27,22 @@ impl Job {
     fn solvers(self, kind: ModelKind) -> Vec<SolverKind> {
         use SolverKind::*;
         const THRESHOLDING: &[SolverKind] = &[Niht, Tiht, StoTiht, Tsvrg];
-        let (own, thresholding): (&[SolverKind], bool) = match (self, kind) {
-            (Self::Complete | Self::Recover, ModelKind::Tucker) => (&[Rcg, Rgrad, StoTam], true),
-            (Self::Complete, ModelKind::Cp) => (&[Als], true),
-            (Self::Complete, ModelKind::Tubal) => (&[Rcg, Tnn], true),
-            (Self::Complete, ModelKind::Ll1) | (Self::Decompose, ModelKind::Cp) => (&[Als], false),
-            (Self::Recover, ModelKind::Cp) => (&[], true),
-            (Self::Recover, ModelKind::Tubal) => (&[Rcg], true),
-            (Self::RecoverLocal, ModelKind::Tubal) => (&[AltScalePgdMin, AltPgdMin], false),
-            (Self::Decompose, ModelKind::Tucker) => (&[Hooi, Hosvd], false),
-            (Self::Decompose, ModelKind::Tubal) => (&[Tsvd], false),
-            (Self::Decompose, ModelKind::Ll1) => (&[Als, Midas, Mvntf], false),
-            _ => (&[], false),
+        let (own, thresholding): (&[SolverKind], bool) = match (kind, self) {
+            (ModelKind::Tucker, Self::Complete | Self::Recover) => (&[Rcg, Rgrad, StoTam], true),
+            (ModelKind::Tucker, Self::Decompose) => (&[Hooi, Hosvd], false),
+            (ModelKind::Cp, Self::Complete) => (&[Als], true),
+            (ModelKind::Cp, Self::Recover) => (&[], true),
+            (ModelKind::Cp, Self::Decompose) | (ModelKind::Ll1, Self::Complete) => (&[Als], false),
+            (ModelKind::Tubal, Self::Complete) => (&[Rcg, Tnn], true),
+            (ModelKind::Tubal, Self::Recover) => (&[Rcg], true),
+            (ModelKind::Tubal, Self::RecoverLocal) => (&[AltScalePgdMin, AltPgdMin], false),
+            (ModelKind::Tubal, Self::Decompose) => (&[Tsvd], false),
+            (ModelKind::Ll1, Self::Decompose) => (&[Als, Midas, Mvntf], false),
+            (ModelKind::Kriging, Self::Complete) => (&[Kriging], false),
+            (ModelKind::Tucker | ModelKind::Cp, Self::RecoverLocal)
+            | (ModelKind::Ll1, Self::Recover | Self::RecoverLocal)
+            | (ModelKind::Kriging, Self::Recover | Self::RecoverLocal | Self::Decompose)
+            | (ModelKind::Auto, _) => (&[], false),
         };
         [own, if thresholding { THRESHOLDING } else { &[] }].concat()
     }
@@ -67,7 +69,9 @@ impl<'a> Plan<'a> {
         if let Some(rank) = &options.rank {
             plan.kinds.truncate(1);
             plan.structure = structure(plan.kinds[0], rank, shape.len())?;
-        } else if let Some(start) = plan.plain_start().filter(|start| !matches!(start, Model::Average(_))) {
+        } else if let Some(start) =
+            plan.plain_start().filter(|start| !matches!(start, Model::Average(_)) && !plan.kriges())
+        {
             plan.structure = Some(Structure::of(start)?);
         } else if options.solver == Some(SolverKind::Tnn) {
             // The nuclear norm finds its own rank.
@@ -83,10 +87,46 @@ impl<'a> Plan<'a> {
         })
     }
 
+    /// Whether anything is left to choose or to check on validation data.
+    pub(crate) fn validates(&self) -> bool {
+        self.plain_start().is_none() && (self.structure.is_none() || self.options.solver.is_none())
+    }
+
+    /// Whether the caller left the form of the model open.
+    pub(crate) fn takes_outsiders(&self) -> bool {
+        let Options { model, rank, solver, .. } = self.options;
+        *model == ModelKind::Auto && rank.is_none() && solver.is_none()
+    }
+
+    /// Whether the result, or kriging's start, may be an ensemble.
+    pub(crate) fn combines(&self) -> bool {
+        self.takes_outsiders() || self.kriges()
+    }
+
+    /// Whether the model may be fitted on another scale than the data's. Non-negative factors are meant on the data's own.
+    pub(crate) fn prepares(&self) -> bool {
+        self.job == Job::Complete && self.combines() && !self.options.non_negative
+    }
+
+    pub(crate) fn kriges(&self) -> bool {
+        self.kinds.contains(&ModelKind::Kriging)
+    }
+
+    /// What to fit with no validation data: what was asked for, or else the smallest model. None for a start that is an average.
+    pub(crate) fn unvalidated_structure(&self, order: usize) -> Option<Structure> {
+        let smallest = || match self.kinds[0] {
+            ModelKind::Cp => Structure::Cp(1),
+            ModelKind::Tubal => Structure::Tubal(1),
+            ModelKind::Ll1 => Structure::Ll1(vec![1; self.term_count().unwrap_or(1)]),
+            ModelKind::Tucker | ModelKind::Kriging | ModelKind::Auto => Structure::Tucker(vec![1; order]),
+        };
+        self.structure.clone().or_else(|| self.plain_start().is_none().then(smallest))
+    }
+
     fn allowed_kinds(&self, order: usize, distributed: bool) -> Result<Vec<ModelKind>> {
         let Options { model, rank, solver, non_negative, sum_to_one, .. } = self.options;
         let mut kinds: Vec<_> =
-            KINDS.into_iter().filter(|&kind| !self.job.solvers(kind).is_empty()).collect();
+            ModelKind::NAMED.iter().copied().filter(|&kind| !self.job.solvers(kind).is_empty()).collect();
         let mut narrow = |keep: &dyn Fn(ModelKind) -> bool, refusal: &dyn Fn(&[ModelKind]) -> Error| {
             let before = std::mem::take(&mut kinds);
             kinds = before.iter().copied().filter(|&kind| keep(kind)).collect();
@@ -98,8 +138,15 @@ impl<'a> Plan<'a> {
                 Error::invalid("the model", model, format!("{job} takes {}", ModelKind::list(fit)))
             })?;
         }
-        if let Some(start) = self.plain_start().filter(|start| !matches!(start, Model::Average(_))) {
-            narrow(&|kind| kind.name() == start.name(), &|fit| {
+        // Kriging can start from any fill.
+        let is_kriging = *model == ModelKind::Kriging || *solver == Some(SolverKind::Kriging);
+        if let Some(start) = self.plain_start().filter(|_| !is_kriging) {
+            let goes_on = |kind: ModelKind| match start {
+                Model::Average(_) => kind != ModelKind::Kriging,
+                Model::Field(_) => kind == ModelKind::Kriging,
+                single => kind.name() == single.name(),
+            };
+            narrow(&goes_on, &|fit| {
                 Error::invalid(
                     "the starting model",
                     start.name(),
@@ -107,8 +154,11 @@ impl<'a> Plan<'a> {
                 )
             })?;
         }
-        let takes_order =
-            |kind| kind == ModelKind::Tucker || (kind == ModelKind::Cp && order >= 2) || order == 3;
+        let takes_order = |kind| match kind {
+            ModelKind::Tucker | ModelKind::Kriging | ModelKind::Auto => true,
+            ModelKind::Cp => order >= 2,
+            ModelKind::Tubal | ModelKind::Ll1 => order == 3,
+        };
         narrow(&takes_order, &|_| {
             Error::invalid(
                 "the number of modes",
@@ -123,7 +173,7 @@ impl<'a> Plan<'a> {
         }
         if let Some(solver) = solver {
             let fitting = |kinds: &[ModelKind]| {
-                SolverKind::ALL
+                SolverKind::NAMED
                     .iter()
                     .copied()
                     .filter(|solver| kinds.iter().any(|&kind| self.job.solvers(kind).contains(solver)))
@@ -162,8 +212,8 @@ impl<'a> Plan<'a> {
             })?;
         }
         if distributed {
-            use SolverKind::{Als, AltPgdMin, AltScalePgdMin, Rcg, Rgrad};
-            let able = [Rcg, Rgrad, Als, AltScalePgdMin, AltPgdMin];
+            use SolverKind::{Als, AltPgdMin, AltScalePgdMin, Kriging, Rcg, Rgrad};
+            let able = [Rcg, Rgrad, Als, AltScalePgdMin, AltPgdMin, Kriging];
             narrow(&|kind| able.contains(&self.solver_for(kind)), &|fit| {
                 Error::invalid(
                     "the solver",
@@ -213,6 +263,7 @@ impl<'a> Plan<'a> {
 
 fn takes_rank(kind: ModelKind, rank: &Rank) -> bool {
     match rank {
+        _ if kind == ModelKind::Kriging => false,
         Rank::Single(_) => true,
         Rank::List(ranks) => ranks.len() == 1 || matches!(kind, ModelKind::Tucker | ModelKind::Ll1),
         Rank::Terms(..) => kind == ModelKind::Ll1,
@@ -220,10 +271,10 @@ fn takes_rank(kind: ModelKind, rank: &Rank) -> bool {
 }
 
 fn rank_example(kind: ModelKind) -> &'static str {
-    if kind == ModelKind::Tucker {
-        "one rank for each mode, such as 15,18,20"
-    } else {
-        "a single rank, such as 25"
+    match kind {
+        ModelKind::Tucker => "one rank for each mode, such as 15,18,20",
+        ModelKind::Kriging => "no rank",
+        ModelKind::Cp | ModelKind::Tubal | ModelKind::Ll1 | ModelKind::Auto => "a single rank, such as 25",
     }
 }
 

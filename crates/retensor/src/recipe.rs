@@ -5,6 +5,7 @@ use std::fmt;
 use btd_solvers::CpRank;
 use tensor_core::{Error, Model, Result, Truncate, TubalRank, TuckerRank};
 
+use crate::data::Measurements;
 use crate::{ModelKind, Rank, SolverKind, Tuning};
 
 /// A kind of model with its rank.
@@ -51,6 +52,37 @@ impl Structure {
                     shape.split_last().map_or((0, 0), |(bands, sides)| (*bands, sides.iter().sum::<usize>()));
                 ranks.iter().map(|&rank| rank * sides.saturating_sub(rank) + bands.saturating_sub(1)).sum()
             }
+        }
+    }
+
+    /// About the multiply-adds of one iteration of the default solver. The constants stand for loads and bookkeeping.
+    pub(crate) fn work(&self, data: &dyn Measurements) -> f64 {
+        let (shape, count) = (data.shape(), data.count() as f64);
+        let (rows, entries) =
+            (shape.iter().sum::<usize>() as f64, shape.iter().map(|&size| size as f64).product::<f64>());
+        if data.entries().is_none() {
+            // A general operator's cost hardly depends on the model. It counts as a small CP model's does on entries.
+            return 500.0 * count;
+        }
+        let sweep = |terms: f64| {
+            count * shape.len() as f64 * (terms * terms / 2.0 + 8.0 * terms + 60.0)
+                + rows * (terms.powi(3) / 2.0 + 3e3)
+        };
+        3e5 + match self {
+            Self::Cp(rank) => sweep(*rank as f64),
+            Self::Ll1(ranks) => sweep(ranks.iter().sum::<usize>() as f64),
+            Self::Tucker(ranks) => {
+                let (last, core) =
+                    (ranks[ranks.len() - 1] as f64, ranks.iter().map(|&rank| rank as f64).product::<f64>());
+                let fibres = (entries / shape[shape.len() - 1] as f64).min(count);
+                let bases: f64 = shape
+                    .iter()
+                    .zip(ranks)
+                    .map(|(&size, &rank)| 60.0 * rank as f64 * (size as f64 * rank as f64 + 4.0 * core))
+                    .sum();
+                count * (8.0 * last + 100.0) + 12.0 * fibres * core / ranks[0] as f64 + bases
+            }
+            Self::Tubal(rank) => entries * (8.0 * *rank as f64 + 150.0),
         }
     }
 }

@@ -5,16 +5,10 @@ use tensor_core::random::Stream;
 use tensor_core::{AllReduce, Result};
 use tubal_solvers::AltPgdMin;
 
-use crate::data::Measurements;
-use crate::holdout::{draw, split};
 use crate::plan::{Job, Plan};
-use crate::search::{self, Fold, Found, Limits};
+use crate::search::split::{Fold, MIN_MEASUREMENTS, Split, VALIDATION_SHARE, draw, partition};
 use crate::session::Session;
-use crate::{Options, Outcome};
-
-const HELD_OUT_SHARE: f64 = 0.1;
-/// With fewer measurements than this, nothing is held out.
-const MIN_MEASUREMENTS: usize = 30;
+use crate::{Options, Outcome, search};
 
 /// Fits a low-rank model to measurements by any operator.
 ///
@@ -31,18 +25,18 @@ pub fn recover<O: Operator + ?Sized>(problem: &Problem<O>, options: &Options) ->
         // units, and however the measurements are split among processes.
         let salt = Stream::new(options.seed, "held-out measurements").index(usize::MAX);
         let is_held =
-            |value: &f64| draw(salt, [(value / problem.norm() * 1e9) as isize as usize]) < HELD_OUT_SHARE;
-        let (kept, held) = split(&problem.measurements().iter().map(is_held).collect::<Vec<_>>());
+            |value: &f64| draw(salt, [(value / problem.norm() * 1e9) as isize as usize]) < VALIDATION_SHARE;
+        let (kept, held) = partition(&problem.measurements().iter().map(is_held).collect::<Vec<_>>());
         let mut counts = [kept.len() as f64, held.len() as f64];
         problem.sum(&mut counts)?;
         if counts.iter().all(|&count| count > 0.0) {
             folds.push(Fold {
                 training: Box::new(problem.select(&kept)?),
-                held_out: Box::new(problem.select(&held)?),
+                validation: Box::new(problem.select(&held)?),
             });
         }
     }
-    run(session, &plan, &whole, &folds, if shape.len() == 3 { shape[0].min(shape[1]) } else { 0 })
+    run(session, &plan, &Split::new(&whole, folds))
 }
 
 /// Fits a model of low tubal rank to measurements taken one lateral slice at a time.
@@ -52,36 +46,28 @@ pub fn recover_local(problem: &Problem<Slicewise<'_>>, options: &Options) -> Res
     let session = Session::new(options);
     let (shape, all) = (problem.shape(), problem.operator().per_slice());
     let plan = Plan::new(Job::RecoverLocal, options, shape, problem.peers().is_some())?;
-    let kept = all - (all as f64 * HELD_OUT_SHARE).ceil() as usize;
+    let kept = all - (all as f64 * VALIDATION_SHARE).ceil() as usize;
     let largest = AltPgdMin::largest_rank([shape[0], shape[1], shape[2]], kept);
     let mut folds = Vec::new();
     if chooses_rank(&plan) && largest > 0 {
         folds.push(Fold {
             training: Box::new(problem.window(0..kept)?),
-            held_out: Box::new(problem.window(kept..all)?),
+            validation: Box::new(problem.window(kept..all)?),
         });
     }
-    run(session, &plan, problem, &folds, largest)
+    run(session, &plan, &Split::new(problem, folds))
 }
 
 /// Measurements are costly, so with a rank given none is held out.
 fn chooses_rank(plan: &Plan<'_>) -> bool {
-    plan.holds_out() && plan.structure.is_none()
+    plan.validates() && plan.structure.is_none()
 }
 
-fn run(
-    mut session: Session<'_>,
-    plan: &Plan<'_>,
-    whole: &dyn Measurements,
-    folds: &[Fold<'_>],
-    tubal_rank: usize,
-) -> Result<Outcome> {
-    let limits = Limits { cp_rank: 256, tubal_rank, affordable_rank: 0, regularizes: false, spread: 1.0 };
-    let Found { recipe, fit, held_out_error: estimated_error, .. } =
-        search::solve(&mut session, plan, whole, folds, &limits)?;
-    if let Some(error) = estimated_error.filter(|&error| error > 0.9) {
+fn run(mut session: Session<'_>, plan: &Plan<'_>, split: &Split<'_>) -> Result<Outcome> {
+    let found = search::solve(&mut session, plan, split)?;
+    if let Some(error) = found.estimated_error.filter(|&error| error > 0.9) {
         session.warnings.push(crate::Warning::NothingRecovered { error });
     }
-    let residual = whole.residual(&fit.model)?;
-    Ok(session.finish(recipe, fit, residual, estimated_error))
+    let residual = split.whole.residual(&found.fit.model)?;
+    Ok(session.finish(found, residual))
 }

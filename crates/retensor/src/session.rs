@@ -3,13 +3,13 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use solver_core::{Cancel, Driver, Record, StopReason};
-use tensor_core::{Average, Model, Result};
+use solver_core::{Cancel, Driver, Record, Solver, StopReason};
+use tensor_core::{Average, Model, Result, Transform};
 
-use crate::data::{Fit, Fittable, Watcher};
+use crate::data::{Fit, Fittable, Launch, Watcher};
 use crate::plan::Plan;
 use crate::recipe::{Recipe, Structure};
-use crate::{Candidate, Options, Outcome, Tuning, Update, Warning};
+use crate::{Candidate, Options, Outcome, SolverKind, Tuning, Update, Warning};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
 
@@ -25,6 +25,27 @@ impl Effort {
     pub(crate) const FULL: Self = Self { iterations: usize::MAX, min_improvement: 1e-5 };
 }
 
+/// A job's result, in the caller's units.
+#[derive(Clone)]
+pub(crate) struct Found {
+    pub(crate) fit: Fit,
+    pub(crate) solver: SolverKind,
+    pub(crate) tuning: Tuning,
+    pub(crate) estimated_error: Option<f64>,
+}
+
+impl From<(Recipe, Fit)> for Found {
+    fn from((recipe, fit): (Recipe, Fit)) -> Self {
+        Self { fit, solver: recipe.solver, tuning: recipe.tuning, estimated_error: None }
+    }
+}
+
+/// The result if a search were ended now, and its validation error on the scale that the search is using.
+pub(crate) struct Leader {
+    error: f64,
+    pub(crate) found: Found,
+}
+
 pub(crate) struct Session<'a> {
     options: &'a Options,
     began: Instant,
@@ -36,7 +57,11 @@ pub(crate) struct Session<'a> {
     pub(crate) interrupted: Option<StopReason>,
     /// Whether a search is under way, and its leader if it has one.
     pub(crate) searching: bool,
-    pub(crate) leader: Option<(f64, Model, Tuning)>,
+    pub(crate) leader: Option<Leader>,
+    /// From the scale of a run outside a search to the caller's.
+    pub(crate) transform: Transform,
+    /// Those of all runs so far, each start counted as one.
+    pub(crate) iterations: usize,
     pub(crate) candidates: Vec<Candidate>,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -52,6 +77,8 @@ impl<'a> Session<'a> {
             interrupted: None,
             searching: false,
             leader: None,
+            transform: Transform::default(),
+            iterations: 0,
             candidates: Vec::new(),
             warnings: Vec::new(),
         }
@@ -65,7 +92,21 @@ impl<'a> Session<'a> {
         self.options.max_iterations.unwrap_or(DEFAULT_MAX_ITERATIONS)
     }
 
-    /// Runs one recipe. Using up the `effort` counts as having stalled; only the caller's limit is reported as a limit.
+    /// Whether a validation error is about the tolerance, so that there is nothing left to gain.
+    pub(crate) fn is_exact(&self, error: f64) -> bool {
+        // The default tolerance is near rounding error, where the error between the entries lags further behind the residual.
+        error <= self.tolerance * if self.options.tolerance.is_some() { 3.0 } else { 300.0 }
+    }
+
+    /// Makes a result the leader if its validation error is the least so far.
+    pub(crate) fn offer(&mut self, error: f64, found: impl FnOnce() -> Result<Found>) -> Result<()> {
+        if self.leader.as_ref().is_none_or(|leader| error < leader.error) {
+            self.leader = Some(Leader { error, found: found()? });
+        }
+        Ok(())
+    }
+
+    /// Runs one recipe.
     pub(crate) fn run(
         &mut self,
         data: &dyn Fittable,
@@ -73,6 +114,37 @@ impl<'a> Session<'a> {
         start: Option<Model>,
         effort: Effort,
         watcher: Option<&mut Watcher<'_>>,
+    ) -> Result<Fit> {
+        self.drive(&recipe.to_string(), &recipe.tuning, effort, watcher, |driver, watcher| {
+            data.fit(recipe, start, driver, watcher)
+        })
+    }
+
+    /// Runs any solver.
+    pub(crate) fn solve<P: ?Sized, S: Solver<P>>(
+        &mut self,
+        stage: &str,
+        solver: &S,
+        problem: &P,
+        effort: Effort,
+    ) -> Result<Fit>
+    where
+        S::Model: Into<Model>,
+    {
+        let tuning = Tuning { provisional: false, ..self.options.tuning.clone() };
+        self.drive(stage, &tuning, effort, None, |driver, watcher| {
+            Launch { start: None, driver, watcher }.run_as_it_is(problem, solver)
+        })
+    }
+
+    /// Using up the `effort` counts as having stalled; only the caller's limit is reported as a limit.
+    fn drive(
+        &mut self,
+        stage: &str,
+        tuning: &Tuning,
+        effort: Effort,
+        mut watcher: Option<&mut Watcher<'_>>,
+        run: impl FnOnce(&Driver, &mut Watcher<'_>) -> Result<Fit>,
     ) -> Result<Fit> {
         let driver = Driver::new()
             .tolerance(self.tolerance)
@@ -84,9 +156,9 @@ impl<'a> Session<'a> {
                 self.options.time_limit.saturating_sub(self.elapsed())
             })
             .cancel(self.cancel.clone());
-        let (stage, mut watcher) = (recipe.to_string(), watcher);
-        let mut fit = data.fit(recipe, start, &driver, &mut |record, model| {
-            self.notify(&stage, recipe, record, model);
+        let mut fit = run(&driver, &mut |record, model| {
+            self.iterations += 1;
+            self.notify(stage, tuning, record, model);
             watcher.as_mut().map_or(Ok(ControlFlow::Continue(())), |watcher| watcher(record, model))
         })?;
         match fit.stop_reason {
@@ -100,17 +172,18 @@ impl<'a> Session<'a> {
         Ok(fit)
     }
 
-    fn notify(&mut self, stage: &str, recipe: &Recipe, record: Record, model: &dyn Fn() -> Result<Model>) {
+    fn notify(&mut self, stage: &str, tuning: &Tuning, record: Record, model: &dyn Fn() -> Result<Model>) {
         if let Some(observer) = &self.options.observer {
-            let (clock, leader) = (Instant::now(), self.leader.as_ref());
+            let (clock, leader) = (Instant::now(), self.leader.as_ref().map(|leader| &leader.found));
             let snapshot = || {
                 let (model, tuning) = leader.map_or_else(
-                    || model().map(|model| (model, &recipe.tuning)),
-                    |(_, model, tuning)| Ok((model.clone(), tuning)),
+                    || self.transform.wrap(model()?).map(|model| (model, tuning)),
+                    |leader| Ok((leader.fit.model.clone(), &leader.tuning)),
                 )?;
                 Ok((model, Tuning { provisional: self.searching, ..tuning.clone() }))
             };
-            let (best_error, seconds) = (leader.map(|leader| leader.0), self.elapsed().as_secs_f64());
+            let (best_error, seconds) =
+                (leader.and_then(|leader| leader.estimated_error), self.elapsed().as_secs_f64());
             if observer(&Update {
                 stage,
                 iteration: record.iteration,
@@ -137,11 +210,11 @@ impl<'a> Session<'a> {
         plan: &Plan<'_>,
         data: &dyn Fittable,
         structure: Option<&Structure>,
-    ) -> Result<(Recipe, Fit)> {
+    ) -> Result<Found> {
         if let Some(structure) = structure {
             let recipe = plan.recipe(structure.clone());
             let fit = self.run(data, &recipe, plan.plain_start().cloned(), Effort::FULL, None)?;
-            return Ok((recipe, fit));
+            return Ok((recipe, fit).into());
         }
         let member = |(weight, model): (f64, &Model)| {
             let structure = Structure::of(model)?;
@@ -163,10 +236,11 @@ impl<'a> Session<'a> {
             data,
             plan.plain_start().iter().flat_map(|start| start.members()).map(member).collect::<Result<_>>()?,
         )
+        .map(Found::from)
     }
 
     /// Fits each member from its start and averages them. The recipe and history are the first member's.
-    pub(crate) fn run_members(
+    fn run_members(
         &mut self,
         data: &dyn Fittable,
         members: Vec<(f64, Recipe, Model, Effort)>,
@@ -186,22 +260,17 @@ impl<'a> Session<'a> {
         Ok((recipe, if average.members().len() > 1 { Fit { model: average.into(), ..fit } } else { fit }))
     }
 
-    pub(crate) fn finish(
-        self,
-        recipe: Recipe,
-        fit: Fit,
-        residual: f64,
-        estimated_error: Option<f64>,
-    ) -> Outcome {
+    pub(crate) fn finish(self, found: Found, residual: f64) -> Outcome {
+        let Found { fit, solver, tuning, estimated_error } = found;
         Outcome {
             seconds: self.elapsed().as_secs_f64(),
             model: fit.model,
-            solver: recipe.solver,
+            solver,
             stop_reason: self.interrupted.unwrap_or(fit.stop_reason),
             history: fit.history,
             residual,
             estimated_error,
-            tuning: Tuning { provisional: self.searching, ..recipe.tuning },
+            tuning: Tuning { provisional: self.searching, ..tuning },
             candidates: self.candidates,
             warnings: self.warnings,
         }

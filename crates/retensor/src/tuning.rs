@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use kriging::Pass;
 use tensor_core::{Error, Result};
 
 /// The regularization that a model was fitted with, and whether its search was cut short.
@@ -18,6 +19,8 @@ pub struct Tuning {
     pub smoothness: Vec<f64>,
     /// Whether the data's mean is a constant CP term of its own, outside the ridge.
     pub centred: bool,
+    /// The passes of a kriged model, each with the weight of its fill against the one before.
+    pub passes: Vec<(f64, Pass)>,
     /// Whether the search for a model was cut short.
     pub provisional: bool,
 }
@@ -25,10 +28,13 @@ pub struct Tuning {
 impl fmt::Display for Tuning {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weights: Vec<String> = self.smoothness.iter().map(f64::to_string).collect();
+        let passes: Vec<String> =
+            self.passes.iter().map(|(weight, pass)| format!("{weight}*{pass}")).collect();
         let words = [
             self.ridge.map(|ridge| format!("ridge={ridge}")),
             (!weights.is_empty()).then(|| format!("smoothness={}", weights.join(","))),
             self.centred.then(|| "centred".to_owned()),
+            (!passes.is_empty()).then(|| format!("passes={}", passes.join(";"))),
             self.provisional.then(|| "provisional".to_owned()),
         ];
         formatter.write_str(&words.into_iter().flatten().collect::<Vec<_>>().join(" "))
@@ -50,6 +56,13 @@ impl FromStr for Tuning {
                 ("ridge", value) => tuning.ridge = Some(number(value)?),
                 ("smoothness", values) => {
                     tuning.smoothness = values.split(',').map(number).collect::<Result<_>>()?
+                }
+                ("passes", passes) => {
+                    let stage = |text: &str| {
+                        let (weight, pass) = text.split_once('*').unwrap_or(("1", text));
+                        Ok((number(weight)?.clamp(0.0, 1.0), pass.parse()?))
+                    };
+                    tuning.passes = passes.split(';').map(stage).collect::<Result<_>>()?
                 }
                 ("centred", _) => tuning.centred = true,
                 ("provisional", _) => tuning.provisional = true,

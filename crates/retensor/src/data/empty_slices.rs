@@ -1,6 +1,7 @@
 //! Slices with no observed entry. Low rank says nothing about them, so their factor rows are filled from the others.
 
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, Axis};
+use sensing::{Entries, Problem};
 use tensor_core::linalg::norm;
 use tensor_core::{Cp, Ll1, Model, Result, Tubal, Tucker, unfold};
 
@@ -21,6 +22,31 @@ impl EmptySlices {
 
     pub(crate) fn along(&self, mode: usize) -> &[usize] {
         self.modes.get(mode).map_or(&[], |(_, empty)| empty)
+    }
+
+    /// What became of the empty slices in a job's result.
+    pub(crate) fn warnings(&self, model: &Model, problem: &Problem<Entries>) -> Result<Vec<Warning>> {
+        match model.members()[0].1 {
+            _ if self.modes.iter().all(|(_, empty)| empty.is_empty()) => Ok(Vec::new()),
+            // In a single series every gap is an empty slice.
+            _ if problem.shape().iter().filter(|&&size| size > 1).count() == 1
+                && matches!(model, Model::Field(_)) =>
+            {
+                Ok(Vec::new())
+            }
+            Model::Transformed(model) => self.warnings(model.model(), problem),
+            Model::Field(_) if kriging::check_dense(problem).is_ok() => {
+                let ordered = kriging::Variogram::of(problem)?.ordered_modes();
+                let with_gaps = self.modes.iter().enumerate().filter(|(_, (_, empty))| !empty.is_empty());
+                let warning = |(mode, (_, empty)): (usize, &(_, Vec<usize>))| Warning::EmptySlices {
+                    mode,
+                    indices: empty.clone(),
+                    interpolated: ordered.contains(&mode),
+                };
+                Ok(with_gaps.map(warning).collect())
+            }
+            factored => Ok(self.fill(factored.clone())?.1),
+        }
     }
 
     /// The filled model, and what was done. A tubal model has no factor for its last mode.

@@ -2,7 +2,7 @@
 
 use btd_solvers::CpRank;
 use ndarray::Array1;
-use sensing::{Operator, Problem, Slicewise};
+use sensing::{Entries, Operator, Problem, Slicewise};
 use solver_core::Driver;
 use tensor_core::{AllReduce, Error, Factored, Model, Result, Truncate, TubalRank, TuckerRank};
 use tubal_solvers::{AltPgdMin, TubalRcg};
@@ -59,7 +59,7 @@ where
 }
 
 /// This process's measurements of a model.
-pub(crate) fn predict<O: Operator + ?Sized>(operator: &O, model: &Model) -> Result<Array1<f64>> {
+fn predict<O: Operator + ?Sized>(operator: &O, model: &Model) -> Result<Array1<f64>> {
     match model {
         Model::Tucker(model) => operator.apply_tucker(model),
         Model::Cp(model) => operator.apply_cp(model),
@@ -73,6 +73,22 @@ pub(crate) fn predict<O: Operator + ?Sized>(operator: &O, model: &Model) -> Resu
             }),
         other => operator.apply(&other.to_dense()?),
     }
+}
+
+/// The same for entries, where no kind of model needs its dense tensor.
+pub(crate) fn predict_entries(entries: &Entries, model: &Model) -> Result<Array1<f64>> {
+    let mut values = Array1::zeros(entries.measurement_count());
+    match model {
+        Model::Field(field) => {
+            entries.for_each(|entry, index| values[entry] = field.get(index).unwrap_or(f64::NAN))
+        }
+        Model::Transformed(model) => {
+            let inner = predict_entries(entries, model.model())?;
+            entries.for_each(|entry, index| values[entry] = model.transform().apply(inner[entry], index));
+        }
+        factored => return predict(entries, factored),
+    }
+    Ok(values)
 }
 
 impl Fittable for Problem<dyn Operator + '_> {
@@ -102,6 +118,11 @@ impl Fittable for Problem<Slicewise<'_>> {
         };
         Launch { start, driver, watcher }.run(self, solver.seed(recipe.seed), AltPgdMin::start_from)
     }
+
+    fn tubal_rank_limit(&self) -> usize {
+        let shape = self.shape();
+        AltPgdMin::largest_rank([shape[0], shape[1], shape[2]], self.operator().per_slice())
+    }
 }
 
 impl<O: Operator + ?Sized> Measurements for Problem<O>
@@ -122,6 +143,10 @@ where
 
     fn peers(&self) -> &dyn AllReduce {
         self
+    }
+
+    fn as_problem(&self) -> Result<Problem<dyn Operator + '_>> {
+        self.select(&(0..self.measurements().len()).collect::<Vec<_>>())
     }
 
     fn errors(&self, model: &Model) -> Result<Array1<f64>> {

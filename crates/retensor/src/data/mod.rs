@@ -6,9 +6,10 @@ mod observed;
 
 use std::ops::ControlFlow;
 
-pub(crate) use measured::predict;
+pub(crate) use measured::predict_entries as predict;
 use ndarray::Array1;
 pub(crate) use observed::Observed;
+use sensing::{Entries, Operator, Problem};
 use solver_core::{Driver, Record, Solver, StopReason};
 use tensor_core::{AllReduce, Error, Model, Result};
 
@@ -23,9 +24,16 @@ pub(crate) struct Fit {
     pub(crate) model: Model,
     pub(crate) stop_reason: StopReason,
     pub(crate) history: Vec<Record>,
+    /// Whether going on would have made the validation error worse.
+    pub(crate) stopped_early: bool,
 }
 
 impl Fit {
+    /// A model that took no iterations.
+    pub(crate) fn direct(model: Model) -> Self {
+        Self { model, stop_reason: StopReason::Stalled, history: Vec::new(), stopped_early: false }
+    }
+
     pub(crate) fn residual(&self) -> f64 {
         self.history.last().map_or(f64::INFINITY, |record| record.residual)
     }
@@ -51,6 +59,11 @@ pub(crate) trait Fittable {
         driver: &Driver,
         watcher: &mut Watcher<'_>,
     ) -> Result<Fit>;
+
+    /// The highest tubal rank that this data's solver takes, where that is below the tensor's.
+    fn tubal_rank_limit(&self) -> usize {
+        usize::MAX
+    }
 }
 
 /// Data that is a vector of measurements, perhaps split among processes.
@@ -63,6 +76,27 @@ pub(crate) trait Measurements: Fittable {
     fn peers(&self) -> &dyn AllReduce;
     /// The model's prediction less the measurement, for this process's measurements.
     fn errors(&self, model: &Model) -> Result<Array1<f64>>;
+    /// The data as a problem that any solver takes.
+    fn as_problem(&self) -> Result<Problem<dyn Operator + '_>>;
+
+    /// The data, if it is observed entries.
+    fn entries(&self) -> Option<&Problem<Entries>> {
+        None
+    }
+
+    /// The relative error of the simplest guess, against which a model's gain is measured.
+    fn spread(&self) -> Result<f64> {
+        Ok(1.0)
+    }
+
+    /// Zero if the tubal model does not apply.
+    fn largest_tubal_rank(&self) -> usize {
+        if let [rows, columns, _] = *self.shape() {
+            rows.min(columns).min(self.tubal_rank_limit())
+        } else {
+            0
+        }
+    }
 
     fn sum_of_squares(&self, errors: &Array1<f64>) -> Result<f64> {
         let mut total = [tensor_core::linalg::dot(errors, errors)?];
@@ -72,6 +106,18 @@ pub(crate) trait Measurements: Fittable {
     /// The model's error relative to the measurements.
     fn residual(&self, model: &Model) -> Result<f64> {
         Ok(relative(self.sum_of_squares(&self.errors(model)?)?, self.norm()))
+    }
+}
+
+/// Other entries and values, shared among the same processes as `problem`.
+pub(crate) fn beside(
+    problem: &Problem<Entries>,
+    entries: Entries,
+    values: Array1<f64>,
+) -> Result<Problem<Entries>> {
+    match problem.peers() {
+        Some(peers) => Problem::share(entries, values, peers.clone()),
+        None => Problem::new(entries, values),
     }
 }
 
@@ -102,14 +148,26 @@ impl Launch<'_, '_> {
             Some(start) => start_from(solver, start.try_into()?),
             None => solver,
         };
+        Self { start: None, ..self }.run_as_it_is(problem, &solver)
+    }
+
+    pub(crate) fn run_as_it_is<P: ?Sized, S: Solver<P>>(self, problem: &P, solver: &S) -> Result<Fit>
+    where
+        S::Model: Into<Model>,
+    {
         let solution = self.driver.solve_observed(
-            &solver,
+            solver,
             problem,
             |progress: &solver_core::Progress<'_, S::Model>| {
                 (self.watcher)(progress.record(), &|| progress.model().map(Into::into))
             },
         )?;
-        Ok(Fit { model: solution.model.into(), stop_reason: solution.stop_reason, history: solution.history })
+        Ok(Fit {
+            model: solution.model.into(),
+            stop_reason: solution.stop_reason,
+            history: solution.history,
+            stopped_early: false,
+        })
     }
 }
 

@@ -5,14 +5,14 @@ use std::ops::Deref;
 
 use btd_solvers::{Als, BlockModel};
 use ndarray::{Array1, Array2, Axis, array, concatenate};
-use sensing::{Entries, Problem};
+use sensing::{Entries, Operator, Problem};
 use solver_core::Driver;
 use tensor_core::{AllReduce, Cp, Error, Factored, Model, Result};
 use tubal_solvers::Tnn;
 
 use super::empty_slices::EmptySlices;
-use super::measured::{fit_any, predict};
-use super::{Fit, Fittable, Launch, Measurements, Watcher};
+use super::measured::fit_any;
+use super::{Fit, Fittable, Launch, Measurements, Watcher, beside, predict};
 use crate::SolverKind;
 use crate::recipe::{Recipe, Structure};
 
@@ -20,8 +20,6 @@ use crate::recipe::{Recipe, Structure};
 pub(crate) struct Observed<'a> {
     problem: Box<dyn Deref<Target = Problem<Entries>> + 'a>,
     pub(crate) mean: f64,
-    /// The sum and the number of the observed values in each slice of each mode.
-    totals: Vec<Array2<f64>>,
     pub(crate) empty: EmptySlices,
     centred: OnceCell<Problem<Entries>>,
 }
@@ -37,7 +35,6 @@ impl<'a> Observed<'a> {
         Ok(Self {
             mean: totals[0].column(0).sum() / problem.measurement_count() as f64,
             empty: EmptySlices::new(totals.iter().map(|totals| totals.column(1))),
-            totals,
             problem: Box::new(problem),
             centred: OnceCell::new(),
         })
@@ -47,39 +44,12 @@ impl<'a> Observed<'a> {
         &self.problem
     }
 
-    /// The norm of the values about their mean, relative to their own norm.
-    pub(crate) fn spread(&self) -> Result<f64> {
-        let share = 1.0 - self.problem.relative(self.mean.powi(2) * self.count() as f64).powi(2);
-        // Unless the mean is nearly all of the data, Pythagoras keeps enough digits.
-        if share > 1e-4 && self.norm() > 0.0 {
-            return Ok(share.sqrt());
-        }
-        let squares = self.problem.measurements().fold(0.0, |sum, value| sum + (value - self.mean).powi(2));
-        Ok(self.problem.relative(self.problem.sum_value(squares)?))
-    }
-
-    /// The rank-one model that gives each slice along `mode` its mean, or every entry the overall mean.
-    pub(crate) fn means(&self, mode: Option<usize>) -> Result<Cp> {
-        let mut factors: Vec<_> = self.shape().iter().map(|&size| Array2::ones((size, 1))).collect();
-        match mode {
-            Some(mode) => factors[mode].column_mut(0).assign(
-                &self.totals[mode]
-                    .map_axis(Axis(1), |slice| if slice[1] > 0.0 { slice[0] / slice[1] } else { self.mean }),
-            ),
-            None => factors[0] *= self.mean,
-        }
-        Cp::from_factors(factors)
-    }
-
     fn centred(&self) -> Result<&Problem<Entries>> {
         if let Some(problem) = self.centred.get() {
             return Ok(problem);
         }
-        let (entries, values) = (self.problem.operator().clone(), self.problem.measurements() - self.mean);
-        let problem = match self.problem.peers() {
-            Some(peers) => Problem::share(entries, values, peers.clone())?,
-            None => Problem::new(entries, values)?,
-        };
+        let problem =
+            beside(&self.problem, self.problem.operator().clone(), self.problem.measurements() - self.mean)?;
         Ok(self.centred.get_or_init(|| problem))
     }
 
@@ -177,6 +147,25 @@ impl Measurements for Observed<'_> {
 
     fn peers(&self) -> &dyn AllReduce {
         self.problem()
+    }
+
+    fn as_problem(&self) -> Result<Problem<dyn Operator + '_>> {
+        self.problem.select(&(0..self.problem.measurements().len()).collect::<Vec<_>>())
+    }
+
+    fn entries(&self) -> Option<&Problem<Entries>> {
+        Some(&self.problem)
+    }
+
+    /// The norm of the values about their mean, relative to their own norm.
+    fn spread(&self) -> Result<f64> {
+        let share = 1.0 - self.problem.relative(self.mean.powi(2) * self.count() as f64).powi(2);
+        // Unless the mean is nearly all of the data, Pythagoras keeps enough digits.
+        if share > 1e-4 && self.norm() > 0.0 {
+            return Ok(share.sqrt());
+        }
+        let squares = self.problem.measurements().fold(0.0, |sum, value| sum + (value - self.mean).powi(2));
+        Ok(self.problem.relative(self.problem.sum_value(squares)?))
     }
 
     fn residual(&self, model: &Model) -> Result<f64> {

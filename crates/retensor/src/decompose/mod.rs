@@ -25,17 +25,17 @@ fn decompose_view(tensor: ArrayViewD<'_, f64>, options: &Options) -> Result<Outc
     let mut session = Session::new(options);
     let plan = Plan::new(Job::Decompose, options, tensor.shape(), false)?;
     let whole = Whole(tensor);
-    let (recipe, mut fit) = if plan.structure.is_some() || plan.plain_start().is_some() {
+    let mut found = if plan.structure.is_some() || plan.plain_start().is_some() {
         if let Some(start) = plan.plain_start() {
             crate::recipe::Structure::of(start)?;
         }
         session.run_as_asked(&plan, &whole, plan.structure.as_ref())?
     } else {
-        smallest::search(&mut session, &plan, &whole)?
+        smallest::search(&mut session, &plan, &whole)?.into()
     };
-    let residual = fit.residual();
+    let residual = found.fit.residual();
     if residual <= options.tolerance.unwrap_or(0.0) {
-        fit.stop_reason = StopReason::Converged;
+        found.fit.stop_reason = StopReason::Converged;
     }
-    Ok(session.finish(recipe, fit, residual, None))
+    Ok(session.finish(found, residual))
 }

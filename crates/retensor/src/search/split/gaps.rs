@@ -177,6 +177,6 @@ impl<'a> Gaps<'a> {
 }
 
 /// The indices that are kept, and those that are held out.
-pub(crate) fn split(held: &[bool]) -> (Vec<usize>, Vec<usize>) {
+pub(crate) fn partition(held: &[bool]) -> (Vec<usize>, Vec<usize>) {
     (0..held.len()).partition(|&row| !held[row])
 }

@@ -1,0 +1,84 @@
+//! Stage 3: the families of models, behind one trait.
+
+mod baselines;
+mod cp;
+mod given_rank;
+pub(crate) mod kriging;
+mod ladder;
+mod ll1;
+mod low_rank;
+mod penalties;
+mod pruning;
+mod simplest;
+mod tucker;
+
+pub(crate) use baselines::best_means;
+pub(crate) use simplest::Unprepared;
+
+use self::baselines::{Interpolation, Means, Smoothing};
+use super::race::{Arena, Halt};
+use crate::ModelKind;
+use crate::plan::Plan;
+
+/// A family of models that takes part in the search of [`complete`](crate::complete) or [`recover`](crate::recover).
+///
+/// The search calls [`advance`](Self::advance) while the family has prospects: while its error is
+/// near the leader's or falls steeply. Its best trial then competes for the result, alone and in the
+/// ensemble. [`Options::contender`](crate::Options::contender) enters your own.
+pub trait Contender {
+    /// Makes the next one or few trials with [`Arena::attempt`]. Cheap settings come first.
+    fn advance(&mut self, arena: &mut Arena<'_, '_>) -> Result<Next, Halt>;
+
+    /// Whether it should go on even though its last advance gained little, as when it has an exact fit to simplify.
+    fn is_closing_in(&self) -> bool {
+        false
+    }
+
+    /// The share of its error that it expects to keep, once it has made a change of method that is still to come.
+    #[doc(hidden)]
+    fn prospect(&self) -> f64 {
+        1.0
+    }
+}
+
+/// Whether a [`Contender`] has more to try.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    /// It has.
+    More,
+    /// It has not.
+    Done,
+}
+
+/// The contenders of a job, in the order in which they start.
+pub(crate) fn entrants(plan: &Plan<'_>) -> Vec<Box<dyn Contender>> {
+    if let Some(structure) = &plan.structure {
+        return vec![Box::new(given_rank::GivenRank(structure.clone()))];
+    }
+    let mut entrants: Vec<Box<dyn Contender>> = Vec::new();
+    if plan.prepares() {
+        entrants.push(Box::new(Means));
+    }
+    for kind in &plan.kinds {
+        match kind {
+            ModelKind::Tucker => entrants.push(Box::new(tucker::TuckerSearch::default())),
+            ModelKind::Cp => entrants.push(Box::new(cp::CpSearch::default())),
+            ModelKind::Tubal => entrants.push(Box::new(ladder::Ladder::new(ladder::Family::Tubal))),
+            // Its models are CP models with ties, so it would add nothing beside that family.
+            ModelKind::Ll1 if plan.kinds.len() > 1 => {}
+            ModelKind::Ll1 => entrants.push(Box::new(ll1::Ll1Search)),
+            // Kriging itself comes after the race, and these are its starts.
+            ModelKind::Kriging => {
+                entrants.extend([Box::new(Smoothing) as Box<dyn Contender>, Box::new(Interpolation)]);
+                if plan.kinds.len() == 1 {
+                    entrants.push(Box::new(cp::CpSearch::default()));
+                }
+            }
+            ModelKind::Auto => {}
+        }
+    }
+    if plan.takes_outsiders() {
+        entrants.extend(plan.options.contenders.iter().map(|fresh| fresh()));
+    }
+    entrants
+}
