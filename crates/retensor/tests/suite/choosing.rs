@@ -140,3 +140,22 @@ fn units_and_threads_do_not_change_the_result() {
         assert!(tensor_core::metrics::relative_error(&on(1, scale), &reference).unwrap() < 1e-6);
     }
 }
+
+#[test]
+fn sparse_noisy_data_is_fitted_down_to_its_noise() {
+    let truth = random::cp(&[400, 400, 300], 6, 0).unwrap();
+    let mut stream = Stream::new(0, "ratings");
+    let places: std::collections::BTreeSet<[usize; 3]> =
+        (0..100_000).map(|_| [400, 400, 300].map(|size| stream.index(size))).collect();
+    let coordinates = ndarray::Array2::from(Vec::from_iter(places));
+    let exact = truth.values_at(&coordinates).unwrap();
+    let values = &exact + 0.4 * exact.std(0.0) * stream.gaussian(exact.len());
+    let problem = sensing::Problem::from_coordinates(&truth.shape(), &coordinates, &values).unwrap();
+    let outcome = complete(&problem, &Options::new()).unwrap();
+    let elsewhere = coordinates.mapv(|at| (at + 1) % 300);
+    let [found, wanted] =
+        [outcome.model.values_at(&elsewhere), truth.values_at(&elsewhere)].map(Result::unwrap);
+    // Least squares at the true rank leaves 0.4 × √(unknowns / entries), about 0.11.
+    let error = tensor_core::metrics::relative_error(&found, &wanted).unwrap();
+    assert!(outcome.model.name() == "cp" && error < 0.15, "{error}, {:?}", outcome.candidates);
+}

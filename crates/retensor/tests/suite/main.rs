@@ -5,6 +5,8 @@ mod choosing;
 mod control;
 mod distributed;
 mod other_jobs;
+mod smooth_data;
+mod tables;
 
 use ndarray::ArrayD;
 use retensor::sensing::Problem;
