@@ -141,13 +141,13 @@ pub struct JobArgs {
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
     /// The kind of model
-    #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(ModelKind::ALL.iter().map(|kind| kind.name())).try_map(|name| name.parse::<ModelKind>()))]
+    #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(ModelKind::NAMED.iter().map(|kind| kind.name())).try_map(|name| name.parse::<ModelKind>()))]
     pub model: ModelKind,
     /// 15,18,20 (one for each mode), 25, or 3x12 (three terms of rank 12) [default: chosen]
     #[arg(long)]
     pub rank: Option<Rank>,
     /// The algorithm [default: the best for the job]
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(SolverKind::ALL.iter().map(|kind| kind.name())).try_map(|name| name.parse::<SolverKind>()))]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(SolverKind::ALL.iter().chain([&SolverKind::Kriging]).map(|kind| kind.name())).try_map(|name| name.parse::<SolverKind>()))]
     pub solver: Option<SolverKind>,
     /// Stop at this residual, relative to the data
     #[arg(long, value_name = "T", value_parser = non_negative)]

@@ -6,6 +6,7 @@ use std::io::{ErrorKind, Write};
 use anyhow::Result;
 use retensor::{Factored, Model, Outcome, StopReason};
 use serde_json::{Map, Value, json};
+use tensor_core::Link;
 use tensor_core::metrics::{psnr, relative_error};
 use tensor_io::{Dataset, Metadata, Values};
 
@@ -23,6 +24,7 @@ fn rank(model: &Model) -> Value {
     match model {
         Model::Cp(_) | Model::Tubal(_) => json!(model.ranks()[0]),
         Model::Average(_) => model.members().into_iter().map(|(_, member)| rank(member)).collect(),
+        Model::Transformed(model) => rank(model.model()),
         _ => json!(model.ranks()),
     }
 }
@@ -34,11 +36,22 @@ impl Summary {
 
     pub fn of_model(model: &Model) -> Self {
         let mut summary = Self::default();
+        let (model, transform) = match model {
+            Model::Transformed(model) => (model.model(), Some(model.transform())),
+            Model::Field(field) => (model, Some(field.transform())),
+            plain => (plain, None),
+        };
         summary.set("shape", model.shape());
         summary.set("model", model.name());
         summary.set("rank", rank(model));
         if let Model::Average(average) = model {
             summary.set("members", average.members().iter().map(|(weight, member)| json!({"model": member.name(), "rank": rank(member), "weight": weight})).collect::<Value>());
+        }
+        if let Some(transform) = transform {
+            transform.mode().into_iter().for_each(|mode| summary.set("scaled_mode", mode));
+            if transform.link() != Link::Identity {
+                summary.set("link", transform.link().name());
+            }
         }
         summary
     }
@@ -48,6 +61,17 @@ impl Summary {
         outcome.tuning.ridge.into_iter().for_each(|ridge| summary.set("ridge", ridge));
         if !outcome.tuning.smoothness.is_empty() {
             summary.set("smoothness", outcome.tuning.smoothness.clone());
+        }
+        if let Some((_, pass)) = outcome.tuning.passes.first() {
+            summary.set(
+                "modes",
+                pass.modes()
+                    .iter()
+                    .take(outcome.model.shape().len())
+                    .map(ToString::to_string)
+                    .collect::<Value>(),
+            );
+            summary.set("passes", outcome.tuning.passes.len());
         }
         summary.set("solver", outcome.solver.name());
         summary.set("iterations", outcome.iterations());
@@ -87,7 +111,8 @@ impl Summary {
 
     /// Each value under a name for people.
     pub fn rows(&self) -> Vec<(String, String)> {
-        let is_shown = |name: &str| name != "rank" || !self.fields.contains_key("members");
+        let has_rank = !self.fields.contains_key("members") && self.fields.get("rank") != Some(&json!([]));
+        let is_shown = |name: &str| name != "rank" || has_rank;
         let text = |name: &str, value: &Value| {
             if name == "shape" { plain(value).replace(", ", " × ") } else { plain(value) }
         };

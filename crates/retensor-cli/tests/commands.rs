@@ -292,3 +292,45 @@ fn a_build_without_mpi_says_so_under_mpirun() {
             && String::from_utf8_lossy(&finished.stderr).contains("--features mpi")
     );
 }
+
+#[test]
+fn a_kriged_model_is_saved_predicted_from_and_resumed() {
+    let desk = Desk::new();
+    let truth = ArrayD::from_shape_fn(vec![40, 36, 3], |at| {
+        let (x, y) = (at[0] as f64 / 7.0, at[1] as f64 / 5.0);
+        (x * y / 4.0).sin() * (1.0 + at[2] as f64) + (x - y).cos()
+    });
+    let draws = Stream::new(0, "gaps").uniform(truth.raw_dim());
+    for (name, share) in [("few.npy", 0.15), ("more.npy", 0.5)] {
+        desk.put(name, &truth + &draws.mapv(|draw| if draw < share { 0.0 } else { f64::NAN }));
+    }
+    desk.put("truth.npy", truth);
+    let summary =
+        desk.json("complete few.npy --model kriging -o first.npy --save-model m.npz --report r.html");
+    assert_eq!([&summary["model"], &summary["solver"]], [&json!("kriging"); 2]);
+    assert!(summary["modes"].as_array().unwrap().len() == 3 && desk.text("r.html").contains("kriging"));
+    assert_eq!(desk.json("info m.npz")["model"], "kriging");
+    desk.run("predict m.npz -o predicted.npy");
+    let in_gaps = |name: &str| desk.get(name) * desk.get("few.npy").mapv(|value| f64::from(value.is_nan()));
+    assert_eq!(in_gaps("predicted.npy"), in_gaps("first.npy"));
+    assert_eq!(desk.json("complete more.npy --init m.npz -o second.npy")["model"], "kriging");
+    assert!(
+        desk.error_of("first.npy") < 0.1 && desk.error_of("second.npy") < 0.3 * desk.error_of("first.npy")
+    );
+}
+
+#[test]
+fn a_single_series_keeps_its_shape() {
+    let desk = Desk::new();
+    let truth = ArrayD::from_shape_fn(vec![300], |at| (at[0] as f64 / 6.0).sin());
+    desk.put(
+        "series.npy",
+        ArrayD::from_shape_fn(vec![300], |at| if at[0] % 37 > 32 { f64::NAN } else { truth[&at] }),
+    );
+    desk.put("truth.npy", truth);
+    let summary = desk.json("complete series.npy -o filled.npy --save-model m.npz --report r.html");
+    desk.run("predict m.npz -o predicted.npy");
+    desk.run("complete series.npy --init m.npz -o again.npy");
+    assert_eq!(summary["shape"], json!([300]));
+    assert!(["filled.npy", "predicted.npy", "again.npy"].iter().all(|name| desk.error_of(name) < 0.01));
+}

@@ -14,6 +14,7 @@ use super::Given;
 const MAX_SIDE: usize = 384;
 /// The dense tensor is formed only up to this many entries.
 const MAX_DENSE: f64 = 2e7;
+const MAX_POINTS: usize = 4000;
 const COLUMNS_SHOWN: usize = 4;
 const SLICES_SHOWN: usize = 4;
 
@@ -31,6 +32,14 @@ fn clipped(text: &str) -> String {
 impl<'a> Subject<'a> {
     pub fn new(outcome: &'a Outcome, given: Given<'a>, metadata: &'a Metadata) -> Self {
         Self { outcome, given, metadata, shape: outcome.model.shape() }
+    }
+
+    /// The model, or its largest member, on the scale on which it was fitted.
+    fn leading_member(&self) -> &'a Model {
+        match &self.outcome.model {
+            Model::Transformed(model) => model.model().members()[0].1,
+            model => model.members()[0].1,
+        }
     }
 
     fn mode_name(&self, mode: usize) -> String {
@@ -51,7 +60,25 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// A single series, with the entries that were given on top of the model.
+    fn series(&self, length: usize) -> Result<Figure> {
+        let values = self.outcome.model.to_dense()?;
+        let points = || values.iter().enumerate().step_by(length.div_ceil(MAX_POINTS));
+        let mut chart = LineChart::new("Series", self.mode_name(0), "")
+            .line(Line::new(points().map(|(at, &value)| (at as f64, value))).label("filled"));
+        if let Given::Entries(problem) = self.given {
+            let mut is_given = vec![false; length];
+            problem.operator().for_each(|_, index| is_given[index[0]] = true);
+            let given = points().map(|(at, &value)| (at as f64, if is_given[at] { value } else { f64::NAN }));
+            chart = chart.line(Line::new(given).label("given"));
+        }
+        Ok(Figure::new(1, (1140, 340)).panel(chart))
+    }
+
     pub fn slices(&self) -> Result<Figure> {
+        if let [length] = self.shape[..] {
+            return self.series(length);
+        }
         let modes = self.picture_modes();
         let others: Vec<usize> = (0..self.shape.len()).filter(|mode| !modes.contains(mode)).collect();
         let count = others.iter().map(|&mode| self.shape[mode]).max().unwrap_or(1).min(SLICES_SHOWN);
@@ -144,7 +171,7 @@ impl<'a> Subject<'a> {
             Ok((0..tensor.ndim()).map(|mode| mode_singular_values(tensor, mode)).collect::<Result<_, _>>()?)
         };
         let is_small = self.shape.iter().map(|&size| size as f64).product::<f64>() <= MAX_DENSE;
-        match (self.given, self.outcome.model.members()[0].1) {
+        match (self.given, self.leading_member()) {
             (Given::Tensor(tensor), _) => of_dense(tensor),
             _ if is_small => of_dense(&self.outcome.model.to_dense()?),
             (_, Model::Tucker(model)) => of_dense(model.orthonormalized()?.core()),
@@ -155,7 +182,7 @@ impl<'a> Subject<'a> {
     }
 
     pub fn factors(&self) -> Result<Option<Figure>> {
-        let factors: Vec<Array2<f64>> = match self.outcome.model.members()[0].1 {
+        let factors: Vec<Array2<f64>> = match self.leading_member() {
             Model::Tucker(model) => model.factors().to_vec(),
             Model::Cp(model) => model.factors().to_vec(),
             Model::Ll1(model) => model.factors().to_vec(),

@@ -107,8 +107,17 @@ fn join_own_files(dataset: Dataset, shape_is_given: bool, cluster: &Cluster) -> 
     Ok(Dataset::new(Values::Sparse(sparse), Metadata::default()))
 }
 
+/// A single series becomes one column.
 pub(super) fn observed(values: Values) -> Result<(Entries, ndarray::Array1<f64>)> {
     let mut sparse = match values {
+        Values::Dense(series) if series.ndim() == 1 => {
+            return observed(Values::Dense(series.insert_axis(Axis(1))));
+        }
+        Values::Sparse(mut series) if series.shape.len() == 1 => {
+            series.shape.push(1);
+            series.coordinates.push_column(ndarray::Array1::zeros(series.values.len()).view())?;
+            series
+        }
         Values::Dense(tensor) => return Ok(Entries::from_dense(&tensor)?),
         Values::Sparse(sparse) => sparse,
     };

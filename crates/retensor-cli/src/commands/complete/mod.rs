@@ -4,9 +4,9 @@ mod input;
 
 use anyhow::Result;
 use ndarray::ArrayD;
-use retensor::Model;
 use retensor::sensing::{Entries, Problem};
-use tensor_core::AllReduce;
+use retensor::{Factored, Model};
+use tensor_core::{AllReduce, Field};
 use tensor_io::{Dataset, Metadata, Values};
 
 use self::input::{load, observed};
@@ -21,7 +21,9 @@ const GATHER_BLOCK: usize = 1 << 18;
 
 pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     let job = Job::prepare(&args.job, cluster)?;
-    let Dataset { values, metadata, .. } = load(args, cluster)?;
+    let dataset = load(args, cluster)?;
+    let shape = dataset.shape().to_vec();
+    let Dataset { values, metadata, .. } = dataset;
     let (entries, values) = observed(values)?;
     let known = cluster.problem(entries, values)?;
     let (problem, hidden) = match args.hide {
@@ -30,10 +32,13 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
         }
         None => (known, None),
     };
-    let truth = job.truth(problem.shape(), &args.reading.options())?;
-    let outcome = job.solve(problem.shape(), &metadata, |options| {
+    let truth = job.truth(&shape, &args.reading.options())?;
+    let mut outcome = job.solve(&shape, &metadata, |options| {
         retensor::complete(&problem, &options.non_negative(args.nonneg))
     })?;
+    if shape.len() == 1 {
+        outcome.model = Field::reshaped(&outcome.model, &shape)?.into();
+    }
 
     let mut summary = Summary::of_outcome(&outcome, &metadata);
     summary.set("observed", problem.measurement_count());
@@ -44,6 +49,7 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     let dense_truth = args.job.truth.is_some()
         && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))? > 0.0;
     let filled = if job.wants_tensor() || dense_truth {
+        tensor_core::memory::release_free();
         fill(&problem, &outcome.model, &metadata, cluster)?
     } else {
         None
@@ -77,13 +83,10 @@ fn fill(
     metadata: &Metadata,
     cluster: &Cluster,
 ) -> Result<Option<Dataset>> {
-    let shape = problem.shape();
+    let shape = &model.shape()[..];
     let mut output = cluster
         .is_leader()
-        .then(|| {
-            retensor::Factored::to_dense(model)
-                .map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()]))
-        })
+        .then(|| model.to_dense().map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()])))
         .transpose()?;
     let mut offsets = Vec::with_capacity(problem.measurements().len());
     problem.operator().for_each(|_, index| {
