@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ndarray::Zip;
+use ndarray::{Array2, ArrayViewD, Axis, Zip, concatenate};
 use numpy::{
     IntoPyArray, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4, PyReadonlyArrayDyn,
 };
@@ -105,7 +105,16 @@ impl Settings {
 
 /// Observed entries.
 #[pyclass(frozen, module = "retensor._native")]
-pub struct Observed(Problem<Entries>);
+pub struct Observed {
+    problem: Problem<Entries>,
+    /// The caller's. The problem holds a single series as one column.
+    shape: Vec<usize>,
+}
+
+/// A single series as one column, and any other array as it is.
+fn as_column<T>(array: ArrayViewD<'_, T>) -> ArrayViewD<'_, T> {
+    if array.ndim() == 1 { array.insert_axis(Axis(1)) } else { array }
+}
 
 #[pymethods]
 impl Observed {
@@ -115,7 +124,9 @@ impl Observed {
         tensor: PyReadonlyArrayDyn<'_, f64>,
         mask: Option<PyReadonlyArrayDyn<'_, bool>>,
     ) -> PyResult<Self> {
-        let (tensor, mask) = (tensor.as_array(), mask.as_ref().map(|mask| mask.as_array()));
+        let shape = tensor.as_array().shape().to_vec();
+        let (tensor, mask) =
+            (as_column(tensor.as_array()), mask.as_ref().map(|mask| as_column(mask.as_array())));
         let problem = detached(py, || {
             let Some(mask) = mask else { return Problem::from_dense(&tensor) };
             retensor::Error::check_shape("the mask", mask.shape(), tensor.shape())?;
@@ -131,7 +142,7 @@ impl Observed {
             }
             Problem::new(entries, values.into())
         });
-        problem.map(Self)
+        problem.map(|problem| Self { problem, shape })
     }
 
     #[staticmethod]
@@ -142,25 +153,44 @@ impl Observed {
         values: PyReadonlyArray1<'_, f64>,
     ) -> PyResult<Self> {
         let (coordinates, values) = (coordinates.as_array(), values.as_array());
-        detached(py, || Problem::from_coordinates(&shape, &coordinates, &values)).map(Self)
+        let problem = detached(py, || match shape[..] {
+            [length] => {
+                let padded =
+                    concatenate(Axis(1), &[coordinates, Array2::zeros((coordinates.nrows(), 1)).view()])?;
+                Problem::from_coordinates(&[length, 1], &padded, &values)
+            }
+            _ => Problem::from_coordinates(&shape, &coordinates, &values),
+        });
+        problem.map(|problem| Self { problem, shape })
     }
 
     fn hide(&self, py: Python<'_>, share: f64, seed: u64) -> PyResult<(Self, Self)> {
-        detached(py, || retensor::hide(&self.0, share, seed)).map(|(kept, hidden)| (Self(kept), Self(hidden)))
+        let part = |problem| Self { problem, shape: self.shape.clone() };
+        detached(py, || retensor::hide(&self.problem, share, seed))
+            .map(|(kept, hidden)| (part(kept), part(hidden)))
     }
 
     fn score(&self, py: Python<'_>, model: &Model) -> PyResult<f64> {
-        detached(py, || retensor::score(&self.0, &model.0))
+        detached(py, || retensor::score(&self.problem, &model.0))
     }
 
     fn fill<'py>(&self, py: Python<'py>, model: &Model) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
-        Ok(detached(py, || retensor::fill(&self.0, &model.0))?.into_pyarray(py))
+        Ok(detached(py, || {
+            Ok(retensor::fill(&self.problem, &model.0)?.into_shape_with_order(&self.shape[..])?)
+        })?
+        .into_pyarray(py))
     }
 }
 
 #[pyfunction]
 pub fn complete(py: Python<'_>, observed: &Observed, settings: Settings) -> PyResult<Report> {
-    settings.run(py, |options| retensor::complete(&observed.0, options))
+    settings.run(py, |options| {
+        let mut outcome = retensor::complete(&observed.problem, options)?;
+        if observed.shape.len() == 1 {
+            outcome.model = tensor_core::Field::reshaped(&outcome.model, &observed.shape)?.into();
+        }
+        Ok(outcome)
+    })
 }
 
 #[pyfunction]

@@ -7,7 +7,7 @@ use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use retensor::Factored;
-use tensor_core::{Average, Cp, Ll1, Tubal, Tucker};
+use tensor_core::{Average, Cp, Field, Ll1, Transform, Tubal, Tucker};
 use tensor_io::{Output, SavedModel};
 
 use crate::errors::{from_file, from_library};
@@ -16,6 +16,8 @@ use crate::supervise::detached;
 /// A model of any kind.
 #[pyclass(frozen, module = "retensor._native")]
 pub struct Model(pub retensor::Model);
+
+type Untransformed = (Model, usize, Vec<f64>, Vec<f64>, &'static str, f64);
 
 fn fixed<D: Dimension>(array: ArrayD<f64>) -> retensor::Result<Array<f64, D>> {
     let shape = format!("{:?}", array.shape());
@@ -36,6 +38,7 @@ fn build(kind: &str, arrays: Vec<ArrayD<f64>>, term_ranks: &[usize]) -> retensor
     Ok(match kind {
         "tucker" => Tucker::new(next()?, arrays.map(fixed).collect::<Result<_, _>>()?)?.into(),
         "cp" => Cp::new(fixed(next()?)?, arrays.map(fixed).collect::<Result<_, _>>()?)?.into(),
+        "dense" | "kriging" => Field::from_dense(&next()?.view())?.kriged(kind == "kriging").into(),
         "tubal" => Tubal::new(fixed(next()?)?, fixed(next()?)?)?.into(),
         _ => Ll1::new([fixed(next()?)?, fixed(next()?)?, fixed(next()?)?], term_ranks)?.into(),
     })
@@ -56,6 +59,38 @@ impl Model {
             Average::new(members.iter().map(|(weight, member)| (*weight, member.0.clone())).collect())
                 .map_err(from_library)?
                 .into(),
+        ))
+    }
+
+    /// This model, mapped entry by entry.
+    fn transformed(
+        &self,
+        mode: usize,
+        offsets: Vec<f64>,
+        scales: Vec<f64>,
+        link: &str,
+        gain: f64,
+    ) -> PyResult<Self> {
+        let wrap = || {
+            retensor::Error::check_finite("the gain", &ndarray::aview0(&gain))?;
+            Transform::new(mode, offsets, scales)?.with_link(link.parse()?).times(gain).wrap(self.0.clone())
+        };
+        wrap().map(Self).map_err(from_library)
+    }
+
+    /// The model inside a transformed one, and the arguments of `transformed`.
+    fn untransformed(&self) -> PyResult<Untransformed> {
+        let retensor::Model::Transformed(model) = &self.0 else {
+            return Err(PyValueError::new_err("the model has no transform"));
+        };
+        let (inner, map) = (Self(model.model().clone()), model.transform());
+        Ok((
+            inner,
+            map.mode().unwrap_or(0),
+            map.offsets().to_vec(),
+            map.scales().to_vec(),
+            map.link().name(),
+            map.gain(),
         ))
     }
 
@@ -87,7 +122,8 @@ impl Model {
             retensor::Model::Ll1(model) => {
                 [each(model.factors()), vec![model.abundances().map_err(from_library)?.into_dyn()]].concat()
             }
-            _ => return Err(PyValueError::new_err("an average has members, not arrays")),
+            retensor::Model::Field(field) => vec![field.to_dense().map_err(from_library)?],
+            _ => return Err(PyValueError::new_err("it holds other models, not arrays")),
         };
         Ok(arrays.into_iter().map(|array| array.into_pyarray(py)).collect())
     }

@@ -173,3 +173,27 @@ def test_doubtful_results_warn():
 def test_bad_input_raises_with_the_cause(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
+
+
+def test_kriged_and_transformed_models_go_out_and_come_back(tmp_path):
+    x, y = np.meshgrid(np.linspace(0, 6, 40), np.linspace(0, 5, 36))
+    picture = np.sin(x * y / 4)
+    gappy = np.where(np.random.default_rng(1).random(x.shape) < 0.3, picture, np.nan)
+    kriged = retensor.complete(gappy, model="kriging")
+    assert isinstance(kriged.model, retensor.Field) and np.abs(kriged.tensor - picture).mean() < 0.02
+    assert np.allclose(kriged.model.values, kriged.tensor, atol=1e-6)
+    assert np.abs(retensor.complete(gappy, init=kriged.model).tensor - picture).mean() < 0.02
+    kriged.save(tmp_path / "kriged.npz")
+    assert np.array_equal(retensor.load(tmp_path / "kriged.npz").model.values, kriged.model.values)
+
+    scales = [10.0**power for power in range(13)]
+    inner = retensor.complete(GAPPY).model
+    start = retensor.Transformed(inner, 2, [1.0] * 13, scales, "identity", 1.0)
+    resumed = retensor.complete(1 + GAPPY * scales, init=start)
+    assert resumed.model[1:] == start[1:] and close((resumed.tensor - 1) / scales)
+
+
+def test_a_single_series_is_filled():
+    series = np.sin(np.arange(300) / 6)
+    result = retensor.complete(series, mask=np.arange(300) % 37 < 33)
+    assert result.tensor.shape == (300,) and np.abs(result.tensor - series).max() < 0.05

@@ -9,7 +9,7 @@ True
 
 from ._algebra import hosvd, tprod, tqr, tsvd
 from ._jobs import complete, decompose, recover
-from ._models import CP, LL1, Average, Model, Tubal, Tucker
+from ._models import CP, LL1, Average, Field, Model, Transformed, Tubal, Tucker
 from ._options import Options, Update
 from ._result import ConvergenceWarning, DataWarning, Record, Result, load
 
@@ -19,10 +19,12 @@ __all__ = [
     "Average",
     "ConvergenceWarning",
     "DataWarning",
+    "Field",
     "Model",
     "Options",
     "Record",
     "Result",
+    "Transformed",
     "Tubal",
     "Tucker",
     "Update",

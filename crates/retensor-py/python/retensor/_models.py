@@ -49,25 +49,49 @@ class LL1(NamedTuple):
         return to_handle(self).arrays()[3]
 
 
+class Field(NamedTuple):
+    """A value for every entry. Kriging and interpolation have no factors, and give this."""
+
+    values: Array
+    kriged: bool = False
+
+
 class Average(NamedTuple):
     """A weighted sum of models."""
 
     weights: list[float]
-    members: list[Tucker | CP | Tubal | LL1]
+    members: list["Model"]
 
 
-Model = Tucker | CP | Tubal | LL1 | Average
+class Transformed(NamedTuple):
+    """A model that was fitted on another scale. The data is `gain * link(offsets + scales * model)`.
+
+    There is one offset and one scale for each slice along `mode`, or one of each for all. The link is `identity`,
+    `non_negative`, which raises negative values to zero, or `square`, which then squares them too.
+    """
+
+    model: "Model"
+    mode: int
+    offsets: list[float]
+    scales: list[float]
+    link: str
+    gain: float
+
+
+Model = Tucker | CP | Tubal | LL1 | Field | Average | Transformed
 
 
 def from_handle(handle: _native.Model) -> Model:
     if handle.kind() == "average":
-        return Average([weight for weight, _ in handle.members()], [_plain(member) for _, member in handle.members()])
-    return _plain(handle)
-
-
-def _plain(handle: _native.Model) -> Tucker | CP | Tubal | LL1:
+        weights, members = zip(*handle.members(), strict=True)
+        return Average(list(weights), [from_handle(member) for member in members])
+    if handle.kind() == "transformed":
+        inner, mode, offsets, scales, link, gain = handle.untransformed()
+        return Transformed(from_handle(inner), mode, offsets, scales, link, gain)
     first, *rest = handle.arrays()
     match handle.kind():
+        case "dense" | "kriging":
+            return Field(first, handle.kind() == "kriging")
         case "tucker":
             return Tucker(first, rest)
         case "cp":
@@ -82,6 +106,10 @@ def to_handle(model: Any) -> _native.Model:
     """From one of our models, one of TensorLy's, or a pair of a core or weights and factors."""
     if isinstance(model, Average):
         return _native.Model.average([(weight, to_handle(member)) for weight, member in zip(*model, strict=True)])
+    if isinstance(model, Transformed):
+        return to_handle(model.model).transformed(*model[1:])
+    if isinstance(model, Field):
+        return _native.Model("kriging" if model.kriged else "dense", [real(model.values, "the values")], [])
     if isinstance(model, LL1):
         return _native.Model(
             "ll1", [real(array, "a factor") for array in model.factors], sizes(model.term_ranks, "term_ranks")

@@ -31,7 +31,7 @@ class Options(TypedDict, total=False):
     """The keyword arguments of `complete`, `recover` and `decompose`. All have defaults that work."""
 
     model: str
-    """`auto`, `tucker`, `cp`, `tubal` or `ll1`."""
+    """`auto`, `tucker`, `cp`, `tubal`, `ll1`, or for `complete` also `kriging`."""
     rank: int | Sequence[int] | str | None
     """25, or (15, 18, 20), or "3x12" for three terms of rank 12. By default it is chosen."""
     solver: str | None

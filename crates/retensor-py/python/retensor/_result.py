@@ -36,7 +36,7 @@ class Result:
     stop_reason: str
     """`converged` or `stalled`; or if it was cut short, `iteration_limit`, `time_limit` or `cancelled`."""
     tuning: str = ""
-    """The regularization that was chosen."""
+    """The regularization, or kriging's passes, that were chosen."""
     solver: str | None = None
     history: list[Record] = field(default_factory=list, repr=False)
     """The iterations that led to the model."""
@@ -59,7 +59,7 @@ class Result:
 
     @cached_property
     def model(self) -> Model:
-        """The factors: a `Tucker`, `CP`, `Tubal`, `LL1`, or an `Average` of several."""
+        """A `Tucker`, `CP`, `Tubal`, `LL1` or `Field`, an `Average` of several, or a `Transformed` one."""
         return from_handle(self._handle)
 
     @property
