@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use benches::sampled_tucker;
 use criterion::Criterion;
 use retensor::btd_solvers::Midas;
+use retensor::kriging::{Layout, ModeMatrix};
 use retensor::sensing::{Operator, Problem, Slicewise};
 use retensor::solver_core::Solver;
 use retensor::tubal_solvers::AltPgdMin;
@@ -44,7 +45,7 @@ impl Bench {
         if seconds.is_finite() && compute.is_finite() {
             let bound = if compute > memory { "products" } else { "memory" };
             self.rows.push(format!(
-                "| {name} | {:.2} | {bound} | {:.0}% |",
+                "| {name} | {:.3} | {bound} | {:.0}% |",
                 1e3 * seconds,
                 100.0 * compute.max(memory) / seconds
             ));
@@ -69,6 +70,7 @@ fn main() {
     sampled(&mut bench);
     dense(&mut bench, &mut stream);
     solvers(&mut bench, &mut stream);
+    tiles(&mut bench, &mut stream);
     println!(
         "\n{}, one thread: {:.1} G multiply-adds/s, {:.1} GB/s\n",
         linalg::BACKEND,
@@ -132,4 +134,24 @@ fn solvers(bench: &mut Bench, stream: &mut Stream) {
         8 * (2 * entries + 3 * wide),
         || run.step(),
     );
+}
+
+fn tiles(bench: &mut Bench, stream: &mut Stream) {
+    for sides in [[16, 16, 16], [3, 64, 64], [16, 30, 16]] {
+        let layout = Layout::new(&sides);
+        let (mut tile, mut scratch) = (layout.buffer(), layout.scratch());
+        tile.iter_mut()
+            .zip(stream.gaussian(sides.iter().product::<usize>()))
+            .for_each(|(value, draw)| *value = draw as f32);
+        // Orthogonal matrices keep the values in range, however often they are applied.
+        let matrices = [0, 1, 2].map(|axis| {
+            let (basis, _) = linalg::qr(&stream.gaussian((sides[axis], sides[axis]))).unwrap();
+            ModeMatrix::new(&layout, axis, |row, column| basis[(row, column)])
+        });
+        // A vector holds twice as many values in single precision, so each multiply-add counts as half.
+        let multiply_adds = tile.len() * sides.iter().sum::<usize>() / 2;
+        bench.kernel(&format!("kriging's transform of a tile of {sides:?}"), multiply_adds, 0, || {
+            matrices.iter().for_each(|matrix| matrix.apply(&mut tile, &mut scratch))
+        });
+    }
 }
