@@ -1,5 +1,6 @@
 //! `cargo xtask compare`: the same data and threads for each side, in turn, each in a fresh process.
 
+mod accuracy;
 mod ours;
 mod rows;
 mod scaling;
@@ -21,7 +22,7 @@ const SLOW_SECONDS: f64 = 15.0;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// One row, or `speed`, `accuracy`, `scaling` or `list` [default: everything]
+    /// One row, or `speed`, `tensorly`, `accuracy`, `scaling` or `list` [default: everything]
     name: Option<String>,
     /// A folder of real tensors; without it, the shipped sample stands in
     #[arg(long, value_name = "DIR")]
@@ -38,6 +39,9 @@ pub struct Args {
     /// Seconds after which a peer that is run in steps is stopped
     #[arg(long, default_value_t = 120.0)]
     time_limit: f64,
+    /// With `accuracy`, only the cases whose names begin so
+    #[arg(long, value_name = "PREFIX", default_value = "")]
+    cases: String,
     /// Run only our side
     #[arg(long)]
     no_peers: bool,
@@ -133,22 +137,26 @@ pub fn run(args: &Args) -> Result<()> {
             "{:<16}time and memory as the observed entries grow, and on one thread against two",
             "scaling"
         );
+        println!("{:<16}real data with no flags, beside interpolation, a spline and LRTC-TNN", "accuracy");
         return Ok(());
     }
     let is_chosen = |row: &&Row| {
         name.is_none_or(|name| {
-            name == row.name || name == if row.speedup.is_some() { "speed" } else { "accuracy" }
+            name == row.name || name == if row.speedup.is_some() { "speed" } else { "tensorly" }
         })
     };
     let chosen: Vec<&Row> = ROWS.iter().filter(is_chosen).collect();
     ensure!(
-        !chosen.is_empty() || name == Some("scaling"),
+        !chosen.is_empty() || matches!(name, Some("scaling" | "accuracy")),
         "there is no such row; see `cargo xtask compare list`"
     );
     std::fs::create_dir_all(&home)?;
     let python = (!args.no_peers && !chosen.is_empty()).then(|| install_peers(&home)).transpose()?;
     for row in chosen {
         compare_row(row, args, &home.join("data"), python.as_deref())?;
+    }
+    if name.is_none_or(|name| name == "accuracy") {
+        accuracy::run(args, &home)?;
     }
     if name.is_none_or(|name| name == "scaling") {
         scaling::run(&home, args.threads, args.rounds)?;
