@@ -55,6 +55,18 @@ def test_ranks_agree_with_one_process(run, job):
         assert summary["rank"] == single["rank"] and distance < 1e-9, (ranks, mark, distance)
 
 
+def test_the_search_and_its_kriging_agree_with_one_process(run):
+    x, y, band = np.meshgrid(np.linspace(0, 8, 70), np.linspace(0, 7, 60), np.arange(1, 4))
+    scene = np.sin(x * y / 4) * band + np.abs(x - y)
+    np.save("scene.npy", np.where(np.random.default_rng(0).random(x.shape) < 0.3, scene, np.nan))
+    single = run("complete", "scene.npy", "-o", "single.npy", "--json")
+    for ranks in (2, 3):
+        summary = run("complete", "scene.npy", "-o", "split.npy", "--json", launcher=mpirun(ranks))
+        assert summary["model"] == single["model"] == "kriging" and summary["passes"] == single["passes"]
+        # Tiles are in single precision, and their start is summed in another order.
+        assert np.linalg.norm(np.load("split.npy") - np.load("single.npy")) < 1e-3 * np.linalg.norm(scene)
+
+
 def test_coordinate_lists_are_split_or_come_one_for_each_rank(run):
     run("convert", "x.npy", "-o", "x.tns")
     run("complete", "x.npy", "--rank", "2,2,2", "-o", "single.npy", "-q")
