@@ -60,18 +60,20 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// A single series, with the entries that were given on top of the model.
+    /// A single series, with each gap's fill drawn over it.
     fn series(&self, length: usize) -> Result<Figure> {
-        let values = self.outcome.model.to_dense()?;
-        let points = || values.iter().enumerate().step_by(length.div_ceil(MAX_POINTS));
-        let mut chart = LineChart::new("Series", self.mode_name(0), "")
-            .line(Line::new(points().map(|(at, &value)| (at as f64, value))).label("filled"));
+        let (values, mut is_given) = (self.outcome.model.to_dense()?, vec![false; length]);
         if let Given::Entries(problem) = self.given {
-            let mut is_given = vec![false; length];
             problem.operator().for_each(|_, index| is_given[index[0]] = true);
-            let given = points().map(|(at, &value)| (at as f64, if is_given[at] { value } else { f64::NAN }));
-            chart = chart.line(Line::new(given).label("given"));
         }
+        let shown: Vec<usize> = (0..length).step_by(length.div_ceil(MAX_POINTS)).collect();
+        let line = |places: &[usize]| Line::new(places.iter().map(|&at| (at as f64, values[[at]])));
+        let gaps = shown.chunk_by(|&a, &b| is_given[a] == is_given[b]).filter(|run| !is_given[run[0]]);
+        let fills = gaps
+            .enumerate()
+            .map(|(number, gap)| if number == 0 { line(gap).label("filled") } else { line(gap) }.colour(1));
+        let chart =
+            LineChart::new("Series", self.mode_name(0), "").line(line(&shown).label("model")).lines(fills);
         Ok(Figure::new(1, (1140, 340)).panel(chart))
     }
 
@@ -143,6 +145,11 @@ impl<'a> Subject<'a> {
         Ok((given, self.outcome.model.values_at(&coordinates)?.into_shape_with_order(size)?))
     }
 
+    /// A dense fill keeps the given entries from the start, so it has no residual to follow.
+    pub fn has_no_convergence(&self) -> bool {
+        matches!(self.leading_member(), Model::Field(_))
+    }
+
     pub fn diagnostics(&self) -> Result<Figure> {
         let residuals = Line::new(
             self.outcome.history.iter().map(|record| (record.iteration as f64, record.residual.max(1e-17))),
@@ -163,6 +170,9 @@ impl<'a> Subject<'a> {
         let spectra = LineChart::new(title, "index", "share of the largest")
             .log_y()
             .lines(self.singular_values()?.into_iter().enumerate().map(curve));
+        if self.has_no_convergence() {
+            return Ok(Figure::new(1, (570, 340)).panel(spectra));
+        }
         Ok(Figure::new(2, (570, 340)).panel(convergence).panel(spectra))
     }
 

@@ -8,7 +8,7 @@ use std::path::Path;
 use anyhow::Result;
 use ndarray::ArrayD;
 use retensor::sensing::{Entries, Problem};
-use retensor::{Model, Outcome};
+use retensor::{Factored, Model, Outcome};
 use tensor_io::Metadata;
 use tensor_plot::Figure;
 
@@ -77,11 +77,16 @@ pub fn page(
         }
         Ok(())
     };
-    section(
-        "Slices",
-        "A slice and its model share one colour scale. Pale pink marks entries that were not given.",
-        Some(subject.slices()?),
-    )?;
+    let is_series = outcome.model.shape().len() == 1;
+    if is_series {
+        section("Series", "The gaps' fills are drawn over the model.", Some(subject.slices()?))?;
+    } else {
+        section(
+            "Slices",
+            "A slice and its model share one colour scale. Pale pink marks entries that were not given.",
+            Some(subject.slices()?),
+        )?;
+    }
     if let Model::Ll1(model) = &outcome.model {
         section(
             "Spectra and abundance maps",
@@ -90,9 +95,9 @@ pub fn page(
         )?;
     }
     section(
-        "Convergence and singular values",
+        if subject.has_no_convergence() { "Singular values" } else { "Convergence and singular values" },
         "Singular values that fall steeply, and then level off, show a low rank under noise.",
-        Some(subject.diagnostics()?),
+        (!is_series).then(|| subject.diagnostics()).transpose()?,
     )?;
     section(
         "Factors",
