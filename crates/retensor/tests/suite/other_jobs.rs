@@ -130,3 +130,27 @@ fn decomposition_solvers_are_ordered_as_their_theory_says() {
             .contains("cp or ll1")
     );
 }
+
+/// Stands for a solver from outside.
+#[derive(Clone)]
+struct Outsider;
+
+impl Contender for Outsider {
+    fn advance(&mut self, arena: &mut Arena<'_, '_>) -> Result<Next, Halt> {
+        let solver = tucker_solvers::Riemannian::rcg(&[2, 3, 4]);
+        arena.attempt("outsider", None, move |fitting| {
+            let problem = fitting.problem()?;
+            fitting.solve(&solver, &problem)
+        })?;
+        Ok(Next::Done)
+    }
+}
+
+#[test]
+fn an_outside_solver_takes_part_in_recovery() {
+    let truth = noisy(&tucker(&[10, 9, 8], &[2, 3, 4]), 0.05);
+    let problem = Problem::measure(Dense::gaussian(truth.shape(), 450, 0).unwrap(), &truth).unwrap();
+    let outcome = recover(&problem, &Options::new().contender(Outsider)).unwrap();
+    let own = outcome.candidates.iter().find(|candidate| candidate.description == "outsider").unwrap();
+    assert!(own.error < 0.08 && error(&outcome, &truth) < 0.08, "{own:?}");
+}
