@@ -60,9 +60,11 @@ impl<'a, T: Truncate, O: Operator + ?Sized> Epochs<'a, T, O> {
         let model = starting_model(solver, problem)?;
         let dense = model.to_dense()?.as_standard_layout().into_owned();
         let misfit = problem.misfit(&dense)?;
-        let stored = solver
-            .estimator
-            .stored_values(&LeastSquares { batches: &batches, known: (&dense, &misfit.gradient) });
+        let stored = solver.estimator.stored_values(&LeastSquares {
+            whole: problem,
+            batches: &batches,
+            known: (&dense, &misfit.gradient),
+        });
         memory::check_fits("the gradient estimator", &[stored])?;
         Ok(Self {
             estimator: solver.estimator.fresh(),
@@ -111,7 +113,11 @@ impl<T: Truncate, O: Operator + ?Sized> Run for Epochs<'_, T, O> {
 
     fn step(&mut self) -> Result<()> {
         let step = self.guard.share() * self.step_size()?;
-        let mut sum = LeastSquares { batches: &self.batches, known: (&self.dense, &self.misfit.gradient) };
+        let mut sum = LeastSquares {
+            whole: self.problem,
+            batches: &self.batches,
+            known: (&self.dense, &self.misfit.gradient),
+        };
         let (mut model, mut dense) = (self.model.clone(), self.dense.clone());
         let mut gradient = Array1::zeros(dense.len());
         self.estimator.begin_epoch(&mut sum, &dense.flatten()).map_err(from_estimator)?;
