@@ -41,6 +41,9 @@ pub enum Error {
     /// An estimate was asked for before an epoch was begun on this sum.
     #[error("call `begin_epoch` on this sum before `estimate`")]
     EpochNotBegun,
+    /// An array whose values must be side by side in memory has gaps between them.
+    #[error("an array is not contiguous")]
+    NotContiguous,
     /// A failure inside the caller's [`FiniteSum`](crate::FiniteSum).
     #[error(transparent)]
     External(#[from] Box<dyn std::error::Error + Send + Sync>),

@@ -119,8 +119,8 @@ impl GradientEstimator for Saga {
         Sgd {}.estimate(sum, batch, point, gradient)?;
         let share = 1.0 / sum.batch_count() as f64;
         let (stored, mean) = (
-            self.table.row_mut(batch).into_slice().unwrap_or_default(),
-            self.mean.as_slice_mut().unwrap_or_default(),
+            self.table.row_mut(batch).into_slice().ok_or(crate::Error::NotContiguous)?,
+            self.mean.as_slice_mut().ok_or(crate::Error::NotContiguous)?,
         );
         match gradient.as_slice_mut() {
             Some(gradient) => Arch::new().dispatch(

@@ -37,10 +37,13 @@ impl Inertia {
         let weight = (self.updates as f64 - 1.0) / (self.updates as f64 + 2.0);
         let (before, after) = (before.as_standard_layout(), after.as_standard_layout());
         let (changes, momentum) = (
-            self.changes.row_mut(oldest).into_slice().unwrap_or_default(),
-            self.momentum.as_slice_mut().unwrap_or_default(),
+            self.changes.row_mut(oldest).into_slice().ok_or(crate::Error::NotContiguous)?,
+            self.momentum.as_slice_mut().ok_or(crate::Error::NotContiguous)?,
         );
-        let (before, after) = (before.as_slice().unwrap_or_default(), after.as_slice().unwrap_or_default());
+        let (before, after) = (
+            before.as_slice().ok_or(crate::Error::NotContiguous)?,
+            after.as_slice().ok_or(crate::Error::NotContiguous)?,
+        );
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || replace_change(changes, momentum, before, after, weight),

@@ -64,7 +64,8 @@ impl<'a> Dense<'a> {
     }
 
     fn row(&self, measurement: usize) -> &[f64] {
-        self.matrix.row(self.rows[measurement]).to_slice().unwrap_or_default()
+        // `new` has put the matrix in C order. Were it not, the range would fail.
+        &self.matrix.row(self.rows[measurement]).to_slice().unwrap_or_default()[..self.matrix.ncols()]
     }
 
     /// The rows from `first` on. At the end, the last row stands in for those that are lacking.

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRefD, IxDyn};
 use tensor_core::linalg::norm;
 use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tubal, Tucker, memory, st_hosvd};
+use tensor_core::{AllReduce, Contiguous, Cp, Error, Factored, Result, Tubal, Tucker, memory, st_hosvd};
 
 use crate::selection::Selection;
 
@@ -133,7 +133,7 @@ pub trait Operator: Send + Sync {
     ) -> Result<Tucker> {
         let _ = seed;
         let mut proxy = self.adjoint(measurements)?.as_standard_layout().into_owned();
-        peers.sum(proxy.as_slice_mut().unwrap_or_default())?;
+        peers.sum(proxy.as_slice_mut().contiguous()?)?;
         st_hosvd(&proxy, ranks)
     }
 }

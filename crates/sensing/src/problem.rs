@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayRef1, ArrayRefD, Axis, Dimension};
 use tensor_core::linalg::{dot, norm, squared_distance};
 use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tubal, Tucker};
+use tensor_core::{AllReduce, Contiguous, Cp, Error, Factored, Result, Tubal, Tucker};
 
 use crate::operator::check_measurements;
 use crate::{Misfit, Operator};
@@ -142,7 +142,7 @@ impl<O: Operator + ?Sized> Problem<O> {
     pub fn sum_array<D: Dimension>(&self, array: Array<f64, D>) -> Result<Array<f64, D>> {
         let mut array =
             if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() };
-        self.sum(array.as_slice_mut().unwrap_or_default()).and(Ok(array))
+        self.sum(array.as_slice_mut().contiguous()?).and(Ok(array))
     }
 
     fn sum_factors(&self, factors: Vec<Array2<f64>>) -> Result<Vec<Array2<f64>>> {

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use tensor_core::linalg::{norm, set_product};
 use tensor_core::random::Stream;
 use tensor_core::tproduct::FourierSlices;
-use tensor_core::{Error, Result, memory};
+use tensor_core::{Contiguous, Error, Result, memory};
 
 use crate::operator::check_measurements;
 use crate::{Operator, Problem};
@@ -204,7 +204,7 @@ impl Problem<Slicewise<'_>> {
     /// The measurements of this process, one row for each slice.
     #[doc(hidden)]
     pub fn measurements_by_slice(&self) -> Result<ArrayView2<'_, f64>> {
-        self.operator().by_slice(self.measurements().as_slice().unwrap_or_default())
+        self.operator().by_slice(self.measurements().as_slice().contiguous()?)
     }
 
     /// The problem that keeps the given range of each slice's measurements. The operator is not copied.

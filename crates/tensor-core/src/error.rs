@@ -93,6 +93,20 @@ pub enum Error {
     External(#[from] Box<dyn std::error::Error + Send + Sync>),
 }
 
+/// Turns the `None` of ndarray's `as_slice` and its like into an error.
+#[doc(hidden)]
+pub trait Contiguous<T> {
+    /// The slice, if the array was in the layout that its maker promised.
+    fn contiguous(self) -> Result<T>;
+}
+
+impl<T> Contiguous<T> for Option<T> {
+    #[inline(always)]
+    fn contiguous(self) -> Result<T> {
+        self.ok_or_else(|| Error::invalid("an array's layout", "not contiguous", "it must be in C order"))
+    }
+}
+
 impl Error {
     /// An [`Error::InvalidArgument`], which reads "`name` is `value`, but `requirement`".
     pub fn invalid(name: &'static str, value: impl Display, requirement: impl Into<String>) -> Self {

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayRef, ArrayView2, Axis, Dimension};
 
 use crate::linalg::matmul;
-use crate::{Error, Result, memory};
+use crate::{Contiguous, Error, Result, memory};
 
 /// The column-wise Kronecker product. The last matrix's row index runs fastest.
 pub fn khatri_rao(matrices: &[Array2<f64>]) -> Result<Array2<f64>> {
@@ -21,8 +21,7 @@ pub(crate) fn columnwise(matrices: &[Array2<f64>], rank: usize) -> Result<Array2
     for matrix in matrices {
         Error::check_shape("a Khatri–Rao factor", matrix.shape(), &[matrix.nrows(), rank])?;
         let matrix = matrix.as_standard_layout();
-        let (earlier, entries) =
-            (product.as_slice().unwrap_or_default(), matrix.as_slice().unwrap_or_default());
+        let (earlier, entries) = (product.as_slice().contiguous()?, matrix.as_slice().contiguous()?);
         let mut values = Vec::with_capacity(product.nrows() * matrix.len());
         for outer in earlier.chunks_exact(rank.max(1)) {
             for inner in entries.chunks_exact(rank) {

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::linalg::{self, Write, parallel_product};
 use crate::unfold::inverse_permutation;
-use crate::{Error, Result, memory};
+use crate::{Contiguous, Error, Result, memory};
 
 /// Elements that one task should read, at least.
 const TASK_ELEMENTS: usize = 1 << 17;
@@ -26,7 +26,7 @@ fn memory_order(tensor: &ArrayViewD<f64>) -> Vec<usize> {
 fn around_mode<'a>(tensor: &ArrayViewD<'a, f64>, mode: usize) -> Result<ArrayView3<'a, f64>> {
     let shape = tensor.shape();
     let blocks = (shape[..mode].iter().product(), shape[mode], shape[mode + 1..].iter().product());
-    Ok(ArrayView3::from_shape(blocks, tensor.to_slice().unwrap_or_default())?)
+    Ok(ArrayView3::from_shape(blocks, tensor.to_slice().contiguous()?)?)
 }
 
 /// The mode product `tensor ×ₖ matrix`: every fibre along `mode` is multiplied by `matrix`.
@@ -60,7 +60,7 @@ fn mode_dot_view(tensor: ArrayViewD<f64>, matrix: ArrayView2<f64>, mode: usize) 
     shape[mode] = matrix.nrows();
     let mut result = memory::zeros("the dense tensor", shape.slice())?;
     let mut out =
-        ArrayViewMut3::from_shape((slow, matrix.nrows(), fast), result.as_slice_mut().unwrap_or_default())?;
+        ArrayViewMut3::from_shape((slow, matrix.nrows(), fast), result.as_slice_mut().contiguous()?)?;
     let per_task = TASK_ELEMENTS.div_ceil((size.max(matrix.nrows()) * fast).max(1));
     let multiply = |(out, block)| parallel_product(out, Write::Replace, matrix, block);
     if fast == 1 {

@@ -5,7 +5,7 @@ use sensing::{Operator, Problem};
 use solver_core::{Run, Solver};
 use tensor_core::linalg::{least_squares, norm, solve_gram};
 use tensor_core::random::Stream;
-use tensor_core::{Error, Result, Truncate, Tucker, TuckerRank};
+use tensor_core::{Contiguous, Error, Result, Truncate, Tucker, TuckerRank};
 
 use crate::growth;
 use crate::stochastic::{Guard, PATIENCE, RUNAWAY, batch_count, default_step};
@@ -139,7 +139,7 @@ impl Epochs<'_> {
         let (mut core, factors) = model.into_parts();
         let design = batch.operator().core_design(&factors)?;
         // Solving for the change keeps the core where a batch leaves it undetermined.
-        let mut flat = aview_mut1(core.as_slice_mut().unwrap_or_default());
+        let mut flat = aview_mut1(core.as_slice_mut().contiguous()?);
         let change = least_squares(&design, &(design.dot(&flat) - batch.measurements()))?;
         flat.scaled_add(-share, &change);
         let residual = design.dot(&flat) - batch.measurements();

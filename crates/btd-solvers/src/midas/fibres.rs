@@ -7,7 +7,7 @@ use ndarray::{Array2, ArrayRef1, ArrayView1, ArrayView2, ArrayView3, ArrayViewMu
 use pulp::Arch;
 use tensor_core::linalg::{add_product, set_product};
 use tensor_core::random::Stream;
-use tensor_core::{Result, memory};
+use tensor_core::{Contiguous, Result, memory};
 
 /// A strided fibre costs a cache miss for each entry. Up to this many entries, a copy is worth its memory.
 const MAX_GATHERED: usize = 1 << 22;
@@ -130,7 +130,7 @@ impl<'a> FibreSum<'a> {
         }
         set_product(residual, &design, &factor)?;
         for (fibre, row) in batch.zip(residual.rows_mut()) {
-            let (row, weight) = (row.into_slice().unwrap_or_default(), self.inverse_unit);
+            let (row, weight) = (row.into_slice().contiguous()?, self.inverse_unit);
             match self.values(fibre) {
                 Some(values) => Arch::new().dispatch(
                     #[inline(always)]
@@ -200,8 +200,13 @@ impl FiniteSum for FibreSum<'_> {
             Some(values) => values,
             None => staged.insert(vec![0.0; self.gradient_len()]),
         };
-        self.add_gradient(batch, point.as_slice().unwrap_or_default(), weight, target)
-            .map_err(|error| estimators::Error::External(Box::new(error)))?;
+        self.add_gradient(
+            batch,
+            point.as_standard_layout().as_slice().ok_or(estimators::Error::NotContiguous)?,
+            weight,
+            target,
+        )
+        .map_err(|error| estimators::Error::External(Box::new(error)))?;
         staged.into_iter().for_each(|staged| sum.scaled_add(1.0, &ndarray::aview1(&staged)));
         Ok(())
     }

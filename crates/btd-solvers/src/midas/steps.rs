@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayView3, ArrayViewMut2, aview_mut1, aview1};
 use pulp::Arch;
 use rayon::prelude::*;
 use tensor_core::random::Stream;
-use tensor_core::{Error, Result, memory};
+use tensor_core::{Contiguous, Error, Result, memory};
 
 use super::Midas;
 use super::fibres::{FibreSum, Layout};
@@ -96,7 +96,8 @@ impl<'a> Steps<'a> {
             let mode = self.stream.index(3);
             self.update(mode, step)?;
         }
-        let factor = |mode| self.layout.factor(self.point.as_slice().unwrap_or_default(), mode);
+        let point = self.point.as_slice().contiguous()?;
+        let factor = |mode| self.layout.factor(point, mode);
         (0..3).map(|mode| Ok(factor(mode)?.t().as_standard_layout().into_owned())).collect()
     }
 
@@ -104,9 +105,9 @@ impl<'a> Steps<'a> {
         let (Block { sum, estimator, inertia }, range) = (&mut self.blocks[mode], self.layout.range(mode));
         let (before, gradient) = (&mut self.before[..range.len()], &mut self.gradient[..range.len()]);
         let (alpha, beta) = self.solver.inertia;
-        let momentum = inertia.momentum().as_slice().unwrap_or_default();
+        let momentum = inertia.momentum().as_slice().contiguous()?;
 
-        let factor = &mut self.point.as_slice_mut().unwrap_or_default()[range.clone()];
+        let factor = &mut self.point.as_slice_mut().contiguous()?[range.clone()];
         Arch::new().dispatch(
             #[inline(always)]
             || extrapolate(factor, before, beta, momentum),
@@ -114,7 +115,7 @@ impl<'a> Steps<'a> {
         let batch = self.stream.index(sum.batch_count());
         estimator.estimate(sum, batch, &self.point, &mut aview_mut1(gradient)).map_err(external)?;
 
-        let factor = &mut self.point.as_slice_mut().unwrap_or_default()[range];
+        let factor = &mut self.point.as_slice_mut().contiguous()?[range];
         Arch::new().dispatch(
             #[inline(always)]
             || descend(factor, before, alpha, momentum, step, gradient),

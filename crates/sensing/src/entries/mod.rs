@@ -8,7 +8,7 @@ mod tubes;
 mod walk;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRefD};
-use tensor_core::{AllReduce, Cp, Error, Factored, Result, Tubal, Tucker, memory};
+use tensor_core::{AllReduce, Contiguous, Cp, Error, Factored, Result, Tubal, Tucker, memory};
 
 use self::forms::{CpForm, TuckerForm};
 use self::tree::{Span, Tree, sum_over};
@@ -60,7 +60,7 @@ impl Entries {
         check_measurements(self, values)?;
         memory::check_fits("a row for each slice", &[2, self.shape.iter().sum()])?;
         let values = values.as_standard_layout();
-        let (values, positions) = (values.as_slice().unwrap_or_default(), self.tree.positions());
+        let (values, positions) = (values.as_slice().contiguous()?, self.tree.positions());
         let of_spans = |spans: &[Span]| {
             let mut totals: Vec<Vec<[f64; 2]>> =
                 self.shape.iter().map(|&size| vec![[0.0; 2]; size]).collect();
@@ -119,7 +119,7 @@ impl Operator for Entries {
     fn apply(&self, tensor: &ArrayRefD<f64>) -> Result<Array1<f64>> {
         Error::check_shape("the tensor", tensor.shape(), &self.shape)?;
         let tensor = tensor.as_standard_layout();
-        let values = tensor.as_slice().unwrap_or_default();
+        let values = tensor.as_slice().contiguous()?;
         let mut out = Vec::with_capacity(self.measurement_count());
         self.for_each_offset(|_, offset| out.push(values[offset]));
         Ok(out.into())
@@ -128,7 +128,7 @@ impl Operator for Entries {
     fn adjoint(&self, measurements: &ArrayRef1<f64>) -> Result<ArrayD<f64>> {
         check_measurements(self, measurements)?;
         let mut tensor = memory::zeros("the dense tensor", &self.shape)?;
-        let values = tensor.as_slice_mut().unwrap_or_default();
+        let values = tensor.as_slice_mut().contiguous()?;
         self.for_each_offset(|entry, offset| values[offset] = measurements[entry]);
         Ok(tensor)
     }
@@ -186,8 +186,9 @@ impl Operator for Entries {
 
     fn core_design(&self, factors: &[Array2<f64>]) -> Result<Array2<f64>> {
         let mut design = empty_core_design(self, factors)?;
+        let (width, values) = (design.ncols(), design.as_slice_mut().contiguous()?);
         self.for_each(|entry, coordinates| {
-            let row = design.row_mut(entry).into_slice().unwrap_or_default();
+            let row = &mut values[entry * width..][..width];
             let mut filled = 1;
             row[0] = 1.0;
             for (factor, &index) in factors.iter().zip(coordinates).rev() {
@@ -210,12 +211,6 @@ impl Operator for Entries {
         peers: &dyn AllReduce,
     ) -> Result<Tucker> {
         check_measurements(self, measurements)?;
-        spectral::tucker(
-            self,
-            measurements.as_standard_layout().as_slice().unwrap_or_default(),
-            ranks,
-            seed,
-            peers,
-        )
+        spectral::tucker(self, measurements.as_standard_layout().as_slice().contiguous()?, ranks, seed, peers)
     }
 }

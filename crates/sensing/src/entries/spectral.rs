@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, IxDyn, s};
 use rayon::prelude::*;
 use tensor_core::linalg::{eigh, matmul, qr, set_product};
 use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Result, Tucker, TuckerRank, memory};
+use tensor_core::{AllReduce, Contiguous, Result, Tucker, TuckerRank, memory};
 
 use super::Entries;
 use super::tree::{Level, sum_over};
@@ -67,7 +67,7 @@ pub(super) fn tucker(
             ),
             Some(_) => excess_of(0..level.indices.len()),
         };
-        peers.sum(excess.as_slice_mut().unwrap_or_default())?;
+        peers.sum(excess.as_slice_mut().contiguous()?)?;
         if mode == 0 {
             let unfolding = gather_first_mode(level, rows.view(), entries.shape[0], peers)?;
             let factor = leading_eigenvectors(&excess, ranks[0], &mut stream, |basis| {
@@ -118,7 +118,7 @@ fn gather_first_mode(
         .iter()
         .zip(rows.rows())
         .for_each(|(&index, row)| unfolding.row_mut(index as usize).assign(&row));
-    peers.sum(unfolding.as_slice_mut().unwrap_or_default())?;
+    peers.sum(unfolding.as_slice_mut().contiguous()?)?;
     Ok(unfolding)
 }
 
@@ -194,7 +194,7 @@ impl Groups<'_> {
             set_product(&mut picked, &samples, &projected)?;
             for (&index, row) in self.indices[self.nodes(group..group + 1)]
                 .iter()
-                .zip(picked.as_slice().unwrap_or_default().chunks_exact(basis.width))
+                .zip(picked.as_slice().contiguous()?.chunks_exact(basis.width))
             {
                 product.row_mut(index).iter_mut().zip(row).for_each(|(sum, term)| *sum += term);
             }

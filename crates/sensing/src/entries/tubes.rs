@@ -6,7 +6,7 @@ use ndarray::{Array1, Array3, ArrayRef1, ArrayRef3};
 use rayon::prelude::*;
 use realfft::RealFftPlanner;
 use tensor_core::tproduct::{Complex64, FourierSlices};
-use tensor_core::{Error, Result, Tubal};
+use tensor_core::{Contiguous, Error, Result, Tubal};
 
 use super::Entries;
 use super::tree::{Span, sum_over};
@@ -27,8 +27,8 @@ fn factor_spectra(model: &Tubal) -> Result<[Spectra; 2]> {
     Ok([spectra(model.left())?, spectra(&model.right().view().permuted_axes([1, 0, 2]))?])
 }
 
-fn tubes(spectra: &Spectra, index: usize) -> std::slice::ChunksExact<'_, Complex64> {
-    spectra.index_axis(ndarray::Axis(0), index).to_slice().unwrap_or_default().chunks_exact(spectra.dim().2)
+fn tubes(spectra: &Spectra, index: usize) -> Result<std::slice::ChunksExact<'_, Complex64>> {
+    Ok(spectra.index_axis(ndarray::Axis(0), index).to_slice().contiguous()?.chunks_exact(spectra.dim().2))
 }
 
 fn failed(error: realfft::FftError) -> Error {
@@ -51,7 +51,7 @@ fn for_each_tube(
         for fibre in fibres.start.max(span[1].start)..fibres.end.min(span[1].end) {
             let (row, column) = (levels[0].indices[node] as usize, levels[1].indices[fibre] as usize);
             spectrum.fill(Complex64::default());
-            for (left, right) in tubes(left, row).zip(tubes(right, column)) {
+            for (left, right) in tubes(left, row)?.zip(tubes(right, column)?) {
                 spectrum.iter_mut().zip(left).zip(right).for_each(|((sum, a), b)| *sum += a * b);
             }
             plan.process_with_scratch(&mut spectrum, &mut tube, &mut scratch).map_err(failed)?;
@@ -116,10 +116,9 @@ fn misfit_of_span(
         }
         plan.process_with_scratch(&mut residual, &mut spectrum, &mut scratch).map_err(failed)?;
         for (side, gradient) in gradients.iter_mut().enumerate() {
-            let sums =
-                gradient.index_axis_mut(ndarray::Axis(0), indices[side]).into_slice().unwrap_or_default();
+            let sums = gradient.index_axis_mut(ndarray::Axis(0), indices[side]).into_slice().contiguous()?;
             for (sums, other) in
-                sums.chunks_exact_mut(spectrum.len()).zip(tubes(&factors[1 - side], indices[1 - side]))
+                sums.chunks_exact_mut(spectrum.len()).zip(tubes(&factors[1 - side], indices[1 - side])?)
             {
                 sums.iter_mut()
                     .zip(&spectrum)

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, ArrayRef1};
 use rayon::prelude::*;
-use tensor_core::{Result, memory};
+use tensor_core::{Contiguous, Result, memory};
 
 use super::Entries;
 use super::forms::{Family, Form, Parameters};
@@ -46,7 +46,7 @@ pub(super) fn misfit(
 ) -> Result<(f64, Parameters)> {
     check_measurements(entries, measurements)?;
     let measurements = measurements.as_standard_layout();
-    let values = measurements.as_slice().unwrap_or_default();
+    let values = measurements.as_slice().contiguous()?;
     let term = |spans: &[Span]| {
         let mut gradient = form.parameters().zeros_like();
         let squares = spans

@@ -113,9 +113,9 @@ impl Factored for Cp {
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
         evaluate_at(&self.shape(), coordinates, |index, terms| {
             terms.clear();
-            terms.extend_from_slice(self.weights.as_slice().unwrap_or_default());
+            terms.extend(&self.weights);
             for (factor, &position) in self.factors.iter().zip(index) {
-                let row = factor.row(position).to_slice().unwrap_or_default();
+                let row = factor.row(position);
                 terms.iter_mut().zip(row).for_each(|(term, entry)| *term *= entry);
             }
             terms.iter().sum()

@@ -18,7 +18,7 @@ pub use transform::{Link, Transform, Transformed};
 pub use tubal::Tubal;
 pub use tucker::Tucker;
 
-use crate::{Error, Result};
+use crate::{Contiguous, Error, Result};
 
 /// What every factored form can do.
 pub trait Factored: Clone + Send + Sync {
@@ -43,7 +43,7 @@ fn evaluate_at(
 ) -> Result<Array1<f64>> {
     Error::check_shape("the list of coordinates", coordinates.shape(), &[coordinates.nrows(), shape.len()])?;
     let coordinates = coordinates.as_standard_layout();
-    let rows = coordinates.as_slice().unwrap_or_default();
+    let rows = coordinates.as_slice().contiguous()?;
     if let Some(outside) = rows
         .chunks_exact(shape.len())
         .find(|index| index.iter().zip(shape).any(|(position, size)| position >= size))

@@ -1,10 +1,10 @@
 //! The low-tubal-rank form.
 
-use ndarray::{Array1, Array3, ArrayD, ArrayRef2, ArrayRefD, Ix3, s};
+use ndarray::{Array1, Array3, ArrayD, ArrayRef2, ArrayRefD, Ix3};
 
 use super::{Factored, c_order, evaluate_at};
 use crate::tproduct::{FourierSlices, tprod};
-use crate::{Error, Result};
+use crate::{Contiguous, Error, Result};
 
 /// The t-product `left ∗ right` of an n₁ × r × n₃ tensor and an r × n₂ × n₃ tensor.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,10 +63,12 @@ impl Factored for Tubal {
     }
 
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
+        let (lefts, rights) = (self.left.as_slice().contiguous()?, self.right.as_slice().contiguous()?);
+        let (rank, columns, len) = self.right.dim();
         evaluate_at(&self.shape(), coordinates, |index, _| {
-            let convolve = |term| {
-                let left = self.left.slice(s![index[0], term, ..]).to_slice().unwrap_or_default();
-                let right = self.right.slice(s![term, index[1], ..]).to_slice().unwrap_or_default();
+            let convolve = |term: usize| {
+                let left = &lefts[(index[0] * rank + term) * len..][..len];
+                let right = &rights[(term * columns + index[1]) * len..][..len];
                 let (head, tail) = right.split_at(index[2] + 1);
                 left.iter().zip(head.iter().rev().chain(tail.iter().rev())).map(|(a, b)| a * b).sum::<f64>()
             };

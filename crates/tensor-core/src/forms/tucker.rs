@@ -4,7 +4,9 @@ use ndarray::{Array1, Array2, ArrayD, ArrayRef2, ArrayRefD, Axis, CowArray, Slic
 
 use super::{Factored, c_order, evaluate_at};
 use crate::linalg::{matmul, qr, svd};
-use crate::{Error, Result, TuckerRank, memory, mode_dot, mode_inner, multi_mode_dot, st_hosvd, unfold};
+use crate::{
+    Contiguous, Error, Result, TuckerRank, memory, mode_dot, mode_inner, multi_mode_dot, st_hosvd, unfold,
+};
 
 /// `core ×₁ factors[0] ⋯ ×_d factors[d − 1]`. All arrays are kept in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -144,9 +146,10 @@ impl Factored for Tucker {
     }
 
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
+        let core = self.core.as_slice().contiguous()?;
         evaluate_at(&self.shape(), coordinates, |index, partial| {
             partial.clear();
-            partial.extend_from_slice(self.core.as_slice().unwrap_or_default());
+            partial.extend_from_slice(core);
             for (factor, &position) in self.factors.iter().zip(index) {
                 let (row, rest) = (factor.row(position), partial.len() / factor.ncols());
                 let (sum, blocks) = partial.split_at_mut(rest);

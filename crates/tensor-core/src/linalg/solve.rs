@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{backend, gram, kernels, matmul, pseudo_inverse, vector::simd_dot};
-use crate::{Error, Result};
+use crate::{Contiguous, Error, Result};
 
 /// A pivot below this share of its diagonal entry is rounding error: the matrix is singular.
 const SINGULAR: f64 = 1e-13;
@@ -41,10 +41,8 @@ impl Cholesky {
         let size = self.upper.nrows();
         Error::check_shape("the right-hand side", right_side.shape(), &[size])?;
         let mut solution = right_side.to_vec();
-        Arch::new().dispatch(Substitution {
-            upper: self.upper.as_slice().unwrap_or_default(),
-            values: &mut solution,
-        });
+        Arch::new()
+            .dispatch(Substitution { upper: self.upper.as_slice().contiguous()?, values: &mut solution });
         Ok(solution.into())
     }
 }
@@ -86,8 +84,8 @@ pub fn solve_gram(gram: &ArrayRef2<f64>, right_sides: &ArrayRef2<f64>) -> Result
         return matmul(right_sides, &pseudo_inverse(&full, SINGULAR)?);
     };
     let mut solution = right_sides.as_standard_layout().into_owned();
-    let upper = cholesky.upper.as_slice().unwrap_or_default();
-    for values in solution.as_slice_mut().unwrap_or_default().chunks_exact_mut(size) {
+    let upper = cholesky.upper.as_slice().contiguous()?;
+    for values in solution.as_slice_mut().contiguous()?.chunks_exact_mut(size) {
         Arch::new().dispatch(Substitution { upper, values });
     }
     Ok(solution)

@@ -52,8 +52,9 @@ fn gradient_magnitude(image: &Array2<f64>) -> Array2<f64> {
 fn transform(mut image: Array2<Complex64>, direction: FftDirection) -> Array2<Complex64> {
     let mut planner = FftPlanner::new();
     for _ in 0..2 {
-        image = image.t().as_standard_layout().into_owned();
-        planner.plan_fft(image.ncols(), direction).process(image.as_slice_mut().unwrap_or_default());
+        let ((len, count), mut columns) = (image.dim(), Vec::from_iter(image.t().iter().copied()));
+        planner.plan_fft(len, direction).process(&mut columns);
+        image = Array2::from_shape_fn((count, len), |(column, at)| columns[column * len + at]);
     }
     let scale = if direction == FftDirection::Inverse { image.len() as f64 } else { 1.0 };
     image.mapv(|value| value / scale)

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use realfft::RealFftPlanner;
 
 use crate::linalg::{self, Svd, Write, parallel_product};
-use crate::{Error, Result, memory};
+use crate::{Contiguous, Error, Result, memory};
 
 /// Elements that one task should handle, at least.
 const TASK_ELEMENTS: usize = 1 << 13;
@@ -72,7 +72,7 @@ impl FourierSlices {
                     if self.tube_len.is_multiple_of(2) {
                         spectrum[self.tube_len / 2].im = 0.0;
                     }
-                    plan.process_with_scratch(spectrum, out.into_slice().unwrap_or_default(), scratch)
+                    plan.process_with_scratch(spectrum, out.into_slice().contiguous()?, scratch)
                         .map_err(transform_failed)?;
                 }
                 Ok(())

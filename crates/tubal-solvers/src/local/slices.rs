@@ -54,7 +54,7 @@ impl<'a> Workspace<'a> {
 
     fn solve(&mut self) -> Result<Array1<f64>> {
         let count = self.unknowns;
-        self.gram.as_slice_mut().unwrap_or_default().fill(0.0);
+        self.gram.fill(0.0);
         add_gram(&mut self.gram, &self.design)?;
         Ok(solve_gram(
             &self.gram.slice(s![..count, ..count]),

@@ -74,7 +74,8 @@ fn dots<S: Simd, const M: usize, const N: usize>(
     let (len, vectors) = (left.ncols(), left.ncols() / S::F64_LANES);
     let mut rows: [&[f64]; M] = [&[]; M];
     for (slot, row) in rows.iter_mut().zip(left.outer_iter()) {
-        *slot = row.to_slice().unwrap_or_default();
+        // `product` has checked the layout. Were it wrong, the range would fail.
+        *slot = &row.to_slice().unwrap_or_default()[..len];
     }
     for first in (0..right.ncols()).step_by(N) {
         let (mut columns, mut sums): ([&[f64]; N], _) = ([&[]; N], [[simd.splat_f64s(0.0); N]; M]);
