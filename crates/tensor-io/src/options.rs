@@ -8,6 +8,8 @@ pub enum DateOrder {
     DayFirst,
     /// 2 January.
     MonthFirst,
+    /// As in 24-02-01, and the number in Feb-24 is a year.
+    YearFirst,
 }
 
 /// The decimal mark of a number such as 1,234.

@@ -1,103 +1,143 @@
 //! Dates and times as people and spreadsheets write them. Only their order matters here.
 
+use chrono::{Datelike, FixedOffset, Month, NaiveDate, Weekday};
+
 use crate::DateOrder;
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const DAY: f64 = 86_400.0;
+/// Hours ahead of UTC. What matters is that a zone's summer time is an hour ahead of its winter time.
+const ZONES: &str = "z 0 utc 0 gmt 0 bst 1 wet 0 west 1 cet 1 cest 2 mez 1 mesz 2 eet 2 eest 3 msk 3 ist 5.5 sgt 8 hkt 8 jst 9 kst 9 \
+    awst 8 acst 9.5 acdt 10.5 aest 10 aedt 11 nzst 12 nzdt 13 ast -4 adt -3 est -5 edt -4 cst -6 cdt -5 mst -7 mdt -6 pst -8 pdt -7 \
+    akst -9 akdt -8 hst -10";
 
-fn named(word: &str, names: &[&str]) -> Option<i64> {
-    names.iter().position(|name| word.len() >= 3 && name.starts_with(word)).map(|index| index as i64 + 1)
+/// A month's name, cut anywhere after its third letter.
+fn month(word: &str) -> Option<Month> {
+    word.get(..3)?.parse::<Month>().ok().filter(|month| month.name().to_lowercase().starts_with(word))
+}
+
+fn weekday(word: &str) -> Option<Weekday> {
+    word.parse()
+        .ok()
+        .or_else(|| word.get(..3).filter(|_| ["tues", "thur", "thurs", "weds"].contains(&word))?.parse().ok())
+}
+
+/// Runs of digits, and runs of letters.
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    let runs = text.as_bytes().chunk_by(|a, b| {
+        a.is_ascii_digit() == b.is_ascii_digit() && a.is_ascii_alphabetic() == b.is_ascii_alphabetic()
+    });
+    runs.filter_map(|run| std::str::from_utf8(run).ok())
+        .filter(|run| !run.bytes().all(|byte| b"-/., ".contains(&byte)))
+}
+
+/// Whether a cell that could not be read still has the look of a date or a time.
+pub(super) fn resembles_one(cell: &str) -> bool {
+    let cell = cell.to_lowercase();
+    let numbers = words(&cell).filter(|word| word.bytes().all(|byte| byte.is_ascii_digit())).count();
+    let starts_with_number = cell.starts_with(|first: char| first.is_ascii_digit());
+    numbers > 0 && words(&cell).any(|word| month(word).is_some())
+        || starts_with_number && (numbers > 2 || cell.contains(':'))
 }
 
 /// Seconds since some fixed moment, for a date, a time of day, both, or the name of a month or weekday.
 pub(super) fn parse(cell: &str, order: DateOrder) -> Option<f64> {
-    let cell = cell.to_lowercase();
-    if let Some(position) = named(&cell, &MONTHS).or_else(|| named(&cell, &WEEKDAYS).map(|day| day + 12)) {
-        return Some(position as f64 * DAY);
+    let cell =
+        cell.to_lowercase().replace("a.m.", "am").replace("p.m.", "pm").replace(['\u{a0}', '\u{202f}'], " ");
+    let named = month(&cell)
+        .map(|month| month.number_from_month())
+        .or_else(|| Some(12 + weekday(&cell)?.number_from_monday()));
+    if let Some(position) = named {
+        return Some(f64::from(position) * DAY);
     }
-    let Some(colon) = cell.find(':') else { return Some(days(&cell, order)? as f64 * DAY) };
-    let (date, time) =
-        cell.split_at(cell[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit()).len());
-    let date = date.strip_suffix('t').unwrap_or(date).trim();
-    Some(if date.is_empty() { 0 } else { days(date, order)? } as f64 * DAY + seconds(time)?)
+    let hour_end = cell
+        .find(':')
+        .or_else(|| Some(cell.strip_suffix("am").or(cell.strip_suffix("pm"))?.trim_end().len()));
+    let Some(hour_end) = hour_end else { return Some(days(&cell, order)? * DAY) };
+    // SAS puts a colon between the date and the time.
+    let start = match cell[..hour_end].trim_end_matches(|letter: char| letter.is_ascii_digit()).len() {
+        start if hour_end - start == 4 => (hour_end + 1).min(cell.len()),
+        start => start,
+    };
+    let (date, time) = cell.split_at_checked(start)?;
+    let date = date
+        .strip_suffix(['t', ':'])
+        .filter(|rest| rest.ends_with(|last: char| last.is_ascii_digit()))
+        .unwrap_or(date)
+        .trim();
+    Some(if date.is_empty() { 0.0 } else { days(date, order)? } * DAY + seconds(time)?)
 }
 
-fn days(date: &str, order: DateOrder) -> Option<i64> {
-    let mut words: Vec<&str> = date
-        .split(['-', '/', '.', ',', ' '])
-        .filter(|word| !word.is_empty() && named(word, &WEEKDAYS).is_none())
-        .collect();
-    let by_name = words
-        .iter()
-        .position(|word| named(word, &MONTHS).is_some())
-        .and_then(|place| named(words.remove(place), &MONTHS));
-    let number =
-        |word: &str| word.trim_end_matches(['s', 't', 'n', 'd', 'r', 'h']).parse::<u16>().ok().map(i64::from);
-    let year = |word: &str| {
-        number(word)
-            .filter(|_| matches!(word.len(), 2 | 4))
-            .map(|year| if word.len() == 4 { year } else { year + if year < 69 { 2000 } else { 1900 } })
-    };
-    let (year, month, day) = match (by_name, words.as_slice()) {
-        (Some(month), [first, day]) if first.len() == 4 && number(first)? > 31 => {
-            (year(first)?, month, number(day)?)
-        }
-        (Some(month), [day, last]) => (year(last)?, month, number(day)?),
-        (Some(month), [only]) if only.len() == 4 => (year(only)?, month, 1),
-        (None, [first, month, day]) if first.len() == 4 => (year(first)?, number(month)?, number(day)?),
-        (None, [first, month] | [month, first]) if first.len() == 4 && month.len() <= 2 => {
-            (year(first)?, number(month)?, 1)
-        }
-        (None, [day, month, last]) if order == DateOrder::DayFirst || date.contains('.') => {
-            (year(last)?, number(month)?, number(day)?)
-        }
-        (None, [month, day, last]) => (year(last)?, number(month)?, number(day)?),
+/// The shape of the words picks the format: Y is four digits, N one or two, and M a month's name.
+fn days(date: &str, order: DateOrder) -> Option<f64> {
+    let (mut shape, mut plain) = (String::new(), String::new());
+    for word in words(date).filter(|word| weekday(word).is_none() && !["st", "nd", "rd", "th"].contains(word))
+    {
+        let (letter, word) = match (month(word), word.len()) {
+            (Some(_), _) => ('M', &word[..3]),
+            (None, 4) => ('Y', word),
+            (None, 1 | 2) => ('N', word),
+            _ => return None,
+        };
+        shape.push(letter);
+        plain = plain + word + " ";
+    }
+    let (is_year_first, is_day_first) =
+        (order == DateOrder::YearFirst, order == DateOrder::DayFirst || date.contains('.'));
+    // What a date leaves out is added: the first of the month, or a leap year.
+    let (format, rest) = match shape.as_str() {
+        "YMN" => ("%Y %b %d", ""),
+        "NMY" => ("%d %b %Y", ""),
+        "MNY" => ("%b %d %Y", ""),
+        "MNN" => ("%b %d %y", ""),
+        "NMN" if is_year_first => ("%y %b %d", ""),
+        "NMN" => ("%d %b %y", ""),
+        "YNN" => ("%Y %m %d", ""),
+        "NNN" if is_year_first => ("%y %m %d", ""),
+        "NNN" => (if is_day_first { "%d %m %y" } else { "%m %d %y" }, ""),
+        "NNY" if !is_year_first => (if is_day_first { "%d %m %Y" } else { "%m %d %Y" }, ""),
+        "YM" => ("%Y %b %d", "1"),
+        "MY" => ("%b %Y %d", "1"),
+        "YN" => ("%Y %m %d", "1"),
+        "NY" => ("%m %Y %d", "1"),
+        "MN" if is_year_first => ("%b %y %d", "1"),
+        "NM" if is_year_first => ("%y %b %d", "1"),
+        "MN" => ("%b %d %Y", "2000"),
+        "NM" => ("%d %b %Y", "2000"),
         _ => return None,
     };
-    // Counting years from March puts the leap day last.
-    let (shifted_year, shifted_month) = if month <= 2 { (year - 1, month + 9) } else { (year, month - 3) };
-    let leap_days = shifted_year / 4 - shifted_year / 100 + shifted_year / 400;
-    ((1..=12).contains(&month) && (1..=31).contains(&day))
-        .then_some(365 * shifted_year + leap_days + (153 * shifted_month + 2) / 5 + day)
+    NaiveDate::parse_from_str((plain + rest).trim_end(), format)
+        .ok()
+        .map(|date| f64::from(date.num_days_from_ce()))
 }
 
+/// Hours may run past 23, as they do in hourly data that ends at 24:00, and in durations.
 fn seconds(time: &str) -> Option<f64> {
     let (clock, rest) = time.split_at(
         time.find(|letter: char| !letter.is_ascii_digit() && letter != ':' && letter != '.')
             .unwrap_or(time.len()),
     );
-    let parts = clock
+    let mut parts = clock
         .split(':')
         .map(|part| part.parse::<f64>().ok())
         .collect::<Option<Vec<_>>>()
-        .filter(|parts| matches!(parts.len(), 2 | 3))?;
-    let (hour, offset) = match rest.trim() {
-        "" | "z" | "utc" | "gmt" => (parts[0], 0.0),
-        "am" => (parts[0] % 12.0, 0.0),
-        "pm" => (parts[0] % 12.0 + 12.0, 0.0),
-        zone if zone.starts_with(['+', '-']) => {
-            let digits: i32 = zone.replace(':', "").parse().ok()?;
-            (
-                parts[0],
-                f64::from(if zone.len() <= 3 { digits * 60 } else { digits / 100 * 60 + digits % 100 })
-                    * 60.0,
-            )
+        .filter(|parts| parts.len() <= 3)?;
+    let mut zone = rest.trim();
+    for (half, hours) in [("am", 0.0), ("pm", 12.0)] {
+        if let Some(rest) = zone.strip_prefix(half) {
+            (parts[0], zone) = (parts[0] % 12.0 + hours, rest.trim());
         }
-        _ => return None,
+    }
+    let offset = match zone.strip_prefix("utc").or(zone.strip_prefix("gmt")).unwrap_or(zone) {
+        "" => 0.0,
+        signed if signed.starts_with(['+', '-']) => {
+            let padded = if signed.len() <= 3 {
+                format!("{}{:0>2}00", &signed[..1], &signed[1..])
+            } else {
+                signed.to_owned()
+            };
+            f64::from(padded.parse::<FixedOffset>().ok()?.local_minus_utc())
+        }
+        name => 3600.0 * ZONES.split(' ').skip_while(|word| *word != name).nth(1)?.parse::<f64>().ok()?,
     };
-    Some(hour * 3600.0 + parts[1] * 60.0 + parts.get(2).unwrap_or(&0.0) - offset)
+    Some(parts.iter().zip([3600.0, 60.0, 1.0]).map(|(part, unit)| part * unit).sum::<f64>() - offset)
 }

@@ -1,5 +1,9 @@
 //! Turning a column of keys into the indices of a mode.
 
+use std::collections::HashMap;
+
+use unicode_normalization::UnicodeNormalization;
+
 use super::sheet::{Column, Sheet};
 use super::{dates, numbers};
 use crate::error::{Parsed, fault, quoted};
@@ -29,7 +33,7 @@ pub(super) struct Axis {
     pub(super) positions: Vec<usize>,
     /// Whether the cells are fractions that seldom repeat, as keys hardly are.
     pub(super) looks_measured: bool,
-    pub(super) note: Option<String>,
+    pub(super) notes: Vec<String>,
 }
 
 /// The rank of each value among the different values.
@@ -59,52 +63,132 @@ impl Axis {
             .iter()
             .map(|cell| numbers::parse(cell, decimal).filter(|number| number.is_finite()))
             .collect();
-        let as_dates = [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| {
-            cells
-                .iter()
-                .map(|cell| dates::parse(cell, options.date_order.unwrap_or(order)))
-                .collect::<Vec<_>>()
-        });
-        let complete = |values: &Vec<Option<f64>>| values.iter().copied().collect::<Option<Vec<f64>>>();
-        let (mut note, mut looks_measured) = (None, false);
-        let positions = match (
-            complete(&as_numbers),
-            as_dates.each_ref().map(|dates| complete(dates).map(|dates| ranks(&dates))),
-        ) {
-            (Some(values), _) => {
-                looks_measured = values.len() > 20
-                    && 2 * values.len() > column.cells.len()
-                    && values.iter().any(|value| value.fract() != 0.0);
-                ranks(&values)
-            }
-            (_, [Some(day_first), Some(month_first)]) if day_first != month_first => {
-                let place =
-                    (0..cells.len()).find(|&place| as_dates[0][place] != as_dates[1][place]).unwrap_or(0);
-                return Err(fault!(
-                    "{} may have its day or its month first; pass --date-order day-first or --date-order month-first",
-                    sheet.locate(column, place)
-                ));
-            }
-            (_, [Some(ranks), _] | [_, Some(ranks)]) => ranks,
-            _ => {
-                let nearly = [&as_numbers, &as_dates[0], &as_dates[1]]
-                    .into_iter()
-                    .find(|values| 4 * values.iter().flatten().count() >= 3 * values.len());
-                let odd = nearly.and_then(|values| values.iter().position(Option::is_none));
-                note = odd.map(|place| {
-                    format!(
-                        "{} is not a number or date like the others, so {} is ordered as text",
-                        sheet.locate(column, place),
-                        quoted(&column.name)
-                    )
-                });
-                ranks(&cells.iter().map(|cell| natural_key(cell)).collect::<Vec<_>>())
-            }
+        let (mut notes, mut looks_measured) = (Vec::new(), false);
+        let positions = if let Some(values) = as_numbers.iter().copied().collect::<Option<Vec<f64>>>() {
+            looks_measured = values.len() > 20
+                && 2 * values.len() > column.cells.len()
+                && values.iter().any(|value| value.fract() != 0.0);
+            // Long whole numbers, such as identifiers, differ in digits that an `f64` does not hold.
+            let exact = |(&value, cell): (&f64, &String)| {
+                (value, cell.parse::<i128>().map_or(0, |whole| whole.saturating_sub(value as i128)))
+            };
+            ranks(&values.iter().zip(cells).map(exact).collect::<Vec<_>>())
+        } else if let Some(positions) = by_date(column, sheet, options, &mut notes)? {
+            positions
+        } else {
+            notes.extend(doubt_about_text(column, sheet, &as_numbers));
+            ranks(&cells.iter().map(|cell| natural_key(&as_it_looks(cell))).collect::<Vec<_>>())
         };
         let mut labels = vec![String::new(); positions.iter().max().map_or(0, |last| last + 1)];
         cells.iter().zip(&positions).rev().for_each(|(cell, &position)| labels[position].clone_from(cell));
-        Ok(Self { labels, positions, looks_measured, note })
+        let merged = (0..cells.len())
+            .find(|&place| as_it_looks(&cells[place]) != as_it_looks(&labels[positions[place]]));
+        notes.extend(merged.map(|place| {
+            format!(
+                "{} was taken as the same key as {}",
+                sheet.locate(column, place),
+                quoted(&labels[positions[place]])
+            )
+        }));
+        let mut plain = HashMap::new();
+        let twins = labels.iter().find_map(|label| {
+            Some((
+                plain.insert(
+                    label.trim_end_matches(['.', ',']).nfkc().collect::<String>().to_lowercase(),
+                    label,
+                )?,
+                label,
+            ))
+        });
+        notes.extend(twins.map(|(first, second)| {
+            format!(
+                "{} and {} in the column {} differ only in case, width or a last stop, and were kept apart",
+                quoted(first),
+                quoted(second),
+                quoted(&column.name)
+            )
+        }));
+        Ok(Self { labels, positions, looks_measured, notes })
     }
+}
+
+/// The same for all texts that no reader could tell apart.
+fn as_it_looks(cell: &str) -> String {
+    let is_shown = |letter: &char| !matches!(letter, '\u{200b}' | '\u{feff}' | '\u{ad}');
+    cell.nfc().filter(is_shown).map(|letter| if letter.is_whitespace() { ' ' } else { letter }).collect()
+}
+
+/// The cells' ranks in time, if all are dates or times.
+fn by_date(
+    column: &Column,
+    sheet: &Sheet,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Parsed<Option<Vec<usize>>> {
+    let times = [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst].map(|order| {
+        let parse = |order| {
+            column.distinct.iter().map(|cell| dates::parse(cell, order)).collect::<Option<Vec<f64>>>()
+        };
+        parse(options.date_order.unwrap_or(order))
+    });
+    let [day_first, month_first, year_first] = times.each_ref().map(|times| times.as_deref().map(ranks));
+    // Most files are in time order, forward or backward.
+    let is_as_listed = |ranks: &Vec<usize>| ranks.is_sorted() || ranks.iter().rev().is_sorted();
+    let others_are_as_listed = day_first.iter().chain(&month_first).any(is_as_listed);
+    let usual = day_first.clone().or(month_first.clone());
+    let mut say = |reading: &str| {
+        notes
+            .push(format!("{} was read with {reading}; --date-order overrules that", sheet.locate(column, 0)))
+    };
+    if year_first.as_ref().is_some_and(is_as_listed) && usual.is_some() && !others_are_as_listed {
+        say("a two-digit year, which puts the rows in time order");
+        return Ok(year_first);
+    }
+    if let [Some(first), Some(second), _] = &times
+        && day_first != month_first
+    {
+        let place = first.iter().zip(second).position(|(first, second)| first != second).unwrap_or(0);
+        return Err(fault!(
+            "{} may have its day or its month first; pass --date-order day-first or --date-order month-first",
+            sheet.locate(column, place)
+        ));
+    }
+    // The number in Jan 30 is a day far more often than that in Jan-30.
+    let is_spelt_out =
+        column.distinct[0].starts_with(char::is_alphabetic) && column.distinct[0].contains(' ');
+    if !is_spelt_out
+        && usual.is_some()
+        && year_first.is_some()
+        && usual != year_first
+        && !others_are_as_listed
+    {
+        say("a day where there could be a year");
+    }
+    Ok(usual.or(year_first))
+}
+
+/// A note if a column that is ordered as text seems meant as numbers or dates.
+fn doubt_about_text(column: &Column, sheet: &Sheet, as_numbers: &[Option<f64>]) -> Option<String> {
+    let cells = &column.distinct;
+    let is_most = |count: usize| 4 * count >= 3 * cells.len();
+    let as_dates = [DateOrder::DayFirst, DateOrder::MonthFirst]
+        .map(|order| cells.iter().map(|cell| dates::parse(cell, order)).collect::<Vec<_>>());
+    let nearly = [as_numbers, &as_dates[0], &as_dates[1]]
+        .into_iter()
+        .find(|values| is_most(values.iter().flatten().count()));
+    let name = quoted(&column.name);
+    if let Some(odd) = nearly.and_then(|values| values.iter().position(Option::is_none)) {
+        return Some(format!(
+            "{} is not a number or date like the others, so {name} is ordered as text",
+            sheet.locate(column, odd)
+        ));
+    }
+    is_most(cells.iter().filter(|cell| dates::resembles_one(cell)).count()).then(|| {
+        format!(
+            "{} is in no known form of date, so {name} is ordered as text; write dates like 2024-01-31 13:00",
+            sheet.locate(column, 0)
+        )
+    })
 }
 
 /// The index among `labels` of each of the column's distinct cells, however a number or date is spelt.
@@ -114,7 +198,7 @@ pub(super) fn locate(
     sheet: &Sheet,
     options: &ReadOptions,
 ) -> Parsed<Vec<Option<usize>>> {
-    let spelt: std::collections::HashMap<&String, usize> = labels.iter().zip(0..).collect();
+    let spelt: HashMap<&String, usize> = labels.iter().zip(0..).collect();
     let exact: Vec<_> = column.distinct.iter().map(|cell| spelt.get(cell).copied()).collect();
     if exact.iter().all(Option::is_some) {
         return Ok(exact);
@@ -126,6 +210,6 @@ pub(super) fn locate(
     };
     let axis = Axis::new(&together, sheet, options)?;
     let (asked, known) = axis.positions.split_at(column.distinct.len());
-    let by_position: std::collections::HashMap<usize, usize> = known.iter().copied().zip(0..).collect();
+    let by_position: HashMap<usize, usize> = known.iter().copied().zip(0..).collect();
     Ok(asked.iter().map(|position| by_position.get(position).copied()).collect())
 }

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use csv::{ReaderBuilder, StringRecord};
 
+use super::dates;
 use super::numbers::{is_missing, is_number};
 use super::write::unguard;
+use crate::DateOrder;
 use crate::error::{Parsed, fault, quoted};
 
 /// On a tie the earlier wins: commas also turn up inside numbers.
@@ -99,8 +101,39 @@ fn find_delimiter(text: &str) -> u8 {
 
 impl Sheet {
     /// A table with a value column: the first row is a header unless it ends as the rows of data do.
-    pub(super) fn parse(text: &str) -> Parsed<Self> {
-        Self::parse_with(text, |first| first.last().is_some_and(|last| !is_number(last) && !is_missing(last)))
+    pub(super) fn parse(text: &str, notes: &mut Vec<String>) -> Parsed<Self> {
+        let ends_in_name =
+            |first: &[&str]| first.last().is_some_and(|last| !is_number(last) && !is_missing(last));
+        let sheet = Self::parse_with(text, ends_in_name)?;
+        if !sheet.opens_with_names() {
+            return Ok(sheet);
+        }
+        notes.push(format!("line {} was taken as the header, though it ends in a number; if it is data, add a header above it", sheet.lines[0]));
+        Self::parse_with(text, |_| true)
+    }
+
+    /// Whether a first row that was taken for data is a header whose last name is a whole number, such as a year or pandas' 0.
+    fn opens_with_names(&self) -> bool {
+        let Some((values, keys @ [_, ..])) =
+            self.columns.split_last().filter(|(last, _)| last.name.starts_with("column_"))
+        else {
+            return false;
+        };
+        let is_ordered = |cell: &String| {
+            is_number(cell)
+                || [DateOrder::DayFirst, DateOrder::MonthFirst]
+                    .iter()
+                    .any(|&order| dates::parse(cell, order).is_some())
+        };
+        let opens_with_name = |key: &Column| {
+            !is_ordered(&key.distinct[0]) && key.cells.len() > 2 && !key.cells[1..].contains(&0)
+        };
+        let heads_numbers = |key: &Column| key.distinct[1..].iter().all(is_ordered);
+        let repeats = |key: &Column| 2 * (key.distinct.len() - 1) < key.cells.len();
+        let is_usual_name =
+            values.distinct[0].parse::<u16>().is_ok_and(|name| matches!(name, 0 | 1900..=2100));
+        keys.iter().all(opens_with_name)
+            && (keys.iter().any(heads_numbers) || is_usual_name && keys.iter().all(repeats))
     }
 
     /// A table of keys alone: the first row is a header if it has one of these names, or no numbers where none are known.
