@@ -13,8 +13,12 @@ use crate::{Dataset, Metadata, ReadOptions, Values};
 
 const MAX_LINE: u64 = 1 << 16;
 
-/// Calls `visit` with the number and the words of each line that has any. UTF-8 is streamed.
-fn for_each_line(path: &Path, mut visit: impl FnMut(u32, &[&str]) -> Parsed<()>) -> Parsed<()> {
+/// Calls `visit` with the number and the words of each line that has any, up to the `most`th of those. UTF-8 is streamed.
+fn for_each_line(
+    path: &Path,
+    mut most: usize,
+    mut visit: impl FnMut(u32, &[&str]) -> Parsed<()>,
+) -> Parsed<()> {
     let mut reader: Box<dyn BufRead> =
         Box::new(BufReader::with_capacity(1 << 18, std::fs::File::open(path)?));
     let start = reader.fill_buf()?;
@@ -27,7 +31,7 @@ fn for_each_line(path: &Path, mut visit: impl FnMut(u32, &[&str]) -> Parsed<()>)
         if reader.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? as u64 == MAX_LINE {
             return Err(fault!("line {number} is longer than {MAX_LINE} bytes"));
         }
-        if line.is_empty() {
+        if line.is_empty() || most == 0 {
             return Ok(());
         }
         let content = line.split(|byte| matches!(byte, b'#' | b'%' | 0x1a)).next().unwrap_or_default();
@@ -38,6 +42,7 @@ fn for_each_line(path: &Path, mut visit: impl FnMut(u32, &[&str]) -> Parsed<()>)
         }
         if count > 0 {
             visit(number, &words[..count])?;
+            most -= 1;
         }
     }
     Err(fault!("it has more than 2^32 lines"))
@@ -53,9 +58,52 @@ fn index(word: &str, line: u32) -> Parsed<usize> {
         .ok_or_else(|| fault!("line {line}: the index {} is not a whole number from 0 to 2^32", quoted(word)))
 }
 
+/// What some tools put above the entries: the order, perhaps with the number of entries, and then the sizes.
+/// The Tensor Toolbox puts `sptensor` before those, and the number of entries after.
+struct Header {
+    shape: Vec<usize>,
+    count: Option<usize>,
+    last_line: u32,
+}
+
+impl Header {
+    fn find(path: &Path) -> Parsed<Option<Self>> {
+        let (mut top, mut numbers, mut kind) = (Vec::<Vec<Option<usize>>>::new(), Vec::new(), String::new());
+        for_each_line(path, 4, |number, words| {
+            if top.is_empty() && words.len() == 1 {
+                kind = words[0].to_owned();
+            }
+            top.push(words.iter().map(|word| word.parse().ok()).collect());
+            numbers.push(number);
+            Ok(())
+        })?;
+        if ["tensor", "ktensor", "matrix"].contains(&kind.as_str()) {
+            return Err(fault!(
+                "it is the Tensor Toolbox's export of a {kind}; export a sptensor, or save double(X) as .mat"
+            ));
+        }
+        let lines: Vec<&[Option<usize>]> = top.iter().map(Vec::as_slice).collect();
+        let (order, sizes, count, len) = match lines[..] {
+            [_, &[Some(order)], sizes, &[count]] if kind == "sptensor" => (order, sizes, count, 4),
+            [&[Some(order)], sizes, ..] => (order, sizes, None, 2),
+            // A list with one mode has two numbers on every line.
+            [&[Some(order), count], sizes, first, ..] if first.len() > 2 => (order, sizes, count, 2),
+            _ => return Ok(None),
+        };
+        let shape =
+            sizes.iter().copied().collect::<Option<Vec<usize>>>().filter(|shape| shape.len() == order);
+        Ok(shape.map(|shape| Self { shape, count, last_line: numbers[len - 1] }))
+    }
+}
+
 pub(crate) fn read(path: &Path, options: &ReadOptions) -> Parsed<Dataset> {
     let (mut lines, mut ranges) = (Lines::default(), Vec::new());
-    for_each_line(path, |number, words| {
+    let (header, mut listed) = (Header::find(path)?, 0);
+    for_each_line(path, usize::MAX, |number, words| {
+        if header.as_ref().is_some_and(|header| number <= header.last_line) {
+            return Ok(());
+        }
+        listed += 1;
         let Some((value, indices)) =
             words.split_last().filter(|(_, indices)| (1..=MAX_ORDER).contains(&indices.len()))
         else {
@@ -93,29 +141,38 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Parsed<Dataset> {
         }
         Ok(())
     })?;
-    if ranges.is_empty() && options.shape.is_none() {
+    if let Some(count) = header.as_ref().and_then(|header| header.count).filter(|&count| count != listed) {
+        return Err(fault!(
+            "its header declares {count} entries, and it has {listed}; the file may be truncated"
+        ));
+    }
+    let stated = options.shape.clone().or(header.map(|header| header.shape));
+    if ranges.is_empty() && stated.is_none() {
         return Err(fault!("it holds no entries"));
     }
     let index_bases: Vec<usize> = ranges.iter().map(|&(low, _)| low.min(1)).collect();
     lines.indices.iter_mut().zip(index_bases.iter().cycle()).for_each(|(index, base)| *index -= base);
     let spanned: Vec<usize> =
         ranges.iter().zip(&index_bases).map(|((_, high), base)| high + 1 - base).collect();
-    let shape = options.shape.clone().unwrap_or_else(|| spanned.clone());
+    let shape = stated.unwrap_or_else(|| spanned.clone());
     if !spanned.is_empty()
         && (shape.len() != spanned.len() || shape.iter().zip(&spanned).any(|(size, needed)| size < needed))
     {
         return Err(fault!("its indices span {spanned:?}, which does not fit the shape {shape:?}"));
     }
+    let notes = Vec::from_iter((index_bases.contains(&0) && index_bases.contains(&1)).then(|| {
+        format!("its modes were taken to count from {index_bases:?}, since only some have an index 0; if all count from 0, add an entry at index 0 with the value NaN")
+    }));
     Ok(Dataset::new(
         Values::Sparse(lines.into_sparse(shape, options.average_duplicates)?),
-        Metadata { index_bases, ..Metadata::default() },
+        Metadata { index_bases, notes, ..Metadata::default() },
     ))
 }
 
 /// A value after the indices is passed over. Indices count as the tensor's own file did, or else from 1.
 pub(crate) fn read_coordinates(path: &Path, shape: &[usize], bases: &[usize]) -> Parsed<Array2<usize>> {
     let mut indices = Vec::new();
-    for_each_line(path, |number, words| {
+    for_each_line(path, usize::MAX, |number, words| {
         if !(shape.len()..=shape.len() + 1).contains(&words.len()) {
             return Err(fault!(
                 "line {number} has {} numbers, and the tensor has {} modes",
