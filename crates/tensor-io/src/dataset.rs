@@ -3,10 +3,11 @@
 use ndarray::{Array1, Array2, ArrayD};
 use tensor_core::memory;
 
-use crate::Result;
 use crate::element::Element;
+use crate::picture::TiffLayout;
 use crate::table::Table;
 use crate::video::Video;
+use crate::{Result, envi, marks};
 
 /// The entries of a coordinate list. Absent entries, and those whose value is NaN, are missing.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,10 +52,25 @@ impl Sparse {
     pub(crate) fn to_dense(&self) -> tensor_core::Result<ArrayD<f64>> {
         let mut tensor = memory::zeros("the dense tensor", &self.shape)?;
         tensor.fill(f64::NAN);
-        for (row, &value) in self.coordinates.as_standard_layout().rows().into_iter().zip(&self.values) {
-            tensor.get_mut(row.as_slice().unwrap_or_default()).into_iter().for_each(|entry| *entry = value);
-        }
+        self.try_for_each(|index, value| {
+            tensor.get_mut(index).map(|entry| *entry = value).ok_or_else(|| {
+                tensor_core::Error::invalid(
+                    "a coordinate",
+                    format!("{index:?}"),
+                    format!("the shape is {:?}", self.shape),
+                )
+            })
+        })?;
         Ok(tensor)
+    }
+
+    fn try_for_each<E>(&self, mut visit: impl FnMut(&[usize], f64) -> Result<(), E>) -> Result<(), E> {
+        let mut index = Vec::new();
+        self.coordinates.rows().into_iter().zip(&self.values).try_for_each(|(row, &value)| {
+            index.clear();
+            index.extend(row);
+            visit(&index, value)
+        })
     }
 }
 
@@ -74,6 +90,9 @@ pub struct Metadata {
     pub(crate) variable: Option<String>,
     pub(crate) envi: Vec<(String, String)>,
     pub(crate) nifti: Option<Vec<u8>>,
+    /// The slope and the intercept that were applied.
+    pub(crate) scaling: Option<[f64; 2]>,
+    pub(crate) tiff: Option<TiffLayout>,
     pub(crate) video: Option<Video>,
     pub(crate) frame_names: Vec<String>,
     pub(crate) table: Option<Table>,
@@ -101,6 +120,11 @@ impl Metadata {
     /// What each mode of a `.tns` file counts from: 0 or 1. Empty for other formats.
     pub fn index_bases(&self) -> &[usize] {
         &self.index_bases
+    }
+
+    /// The slices of the last mode that an ENVI header lists as bad bands. They are read as they are.
+    pub fn bad_bands(&self) -> Vec<usize> {
+        envi::bad_bands(&self.envi)
     }
 
     /// Assumptions that the reader had to make, for showing to the user.
@@ -147,15 +171,18 @@ impl Dataset {
 
     /// Marks the entries that equal `value` as missing. It is rounded as the file's own values were.
     pub fn mark_missing(&mut self, value: f64) {
-        let stored = match self.metadata.element {
-            Element::F32 => f64::from(value as f32),
-            Element::F16 => half::f16::from_f64(value).to_f64(),
-            _ => value,
+        self.mark_and_count(value);
+    }
+
+    /// The same, and returns their number. In a scaled NIfTI file, `value` may be the scaled one or the stored one.
+    pub fn mark_and_count(&mut self, value: f64) -> usize {
+        let mut values = match &mut self.values {
+            Values::Dense(tensor) => tensor.view_mut(),
+            Values::Sparse(sparse) => sparse.values.view_mut().into_dyn(),
         };
-        let mark = |entry: f64| if entry == stored { f64::NAN } else { entry };
-        match &mut self.values {
-            Values::Dense(tensor) => tensor.mapv_inplace(mark),
-            Values::Sparse(sparse) => sparse.values.mapv_inplace(mark),
+        match self.metadata.scaling {
+            Some(scaling) => marks::clear_scaled(&mut values, value, scaling),
+            None => marks::clear(&mut values, value, self.metadata.element),
         }
     }
 
@@ -174,14 +201,7 @@ impl Dataset {
             Values::Dense(tensor) => {
                 tensor.indexed_iter().try_for_each(|(index, &value)| visit(index.slice(), value))
             }
-            Values::Sparse(sparse) => {
-                let coordinates = sparse.coordinates.as_standard_layout();
-                coordinates
-                    .rows()
-                    .into_iter()
-                    .zip(&sparse.values)
-                    .try_for_each(|(row, &value)| visit(row.as_slice().unwrap_or_default(), value))
-            }
+            Values::Sparse(sparse) => sparse.try_for_each(visit),
         }
     }
 }

@@ -44,7 +44,7 @@ impl Format {
         ];
         match endings.iter().find(|(endings, _)| endings.iter().any(|ending| name.ends_with(ending))) {
             Some(&(_, format)) => Ok(format),
-            None if crate::envi::header_beside(path).is_some() => Ok(Envi),
+            None if crate::envi::is_data(path) => Ok(Envi),
             None => Err(fault!(
                 "the format is not known from the name; use .npy, .npz, .mat, .hdr (ENVI), .nii, .nii.gz, .y4m, .png, .tif, .tns, .csv, .tsv, or a folder of pictures (ending in /)"
             )),

@@ -17,12 +17,14 @@
 //! ```
 
 mod bytes;
+mod commit;
 mod coordinates;
 mod dataset;
 mod element;
 mod envi;
 mod error;
 mod format;
+mod marks;
 mod mat;
 mod model;
 mod nifti;
@@ -36,11 +38,12 @@ mod tns;
 mod variables;
 mod video;
 
+pub use commit::Written;
 pub use dataset::{Dataset, Metadata, Sparse, Values};
 pub use error::{Error, Result};
 pub use model::SavedModel;
 pub use numpy::MappedArray;
 pub use options::{DateOrder, Decimal, ReadOptions};
-pub use output::{Output, Written};
-pub use read::{read, read_coordinates};
+pub use output::Output;
+pub use read::{read, read_coordinates, read_places};
 pub use {ndarray, tensor_core};

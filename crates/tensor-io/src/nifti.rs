@@ -146,12 +146,16 @@ pub(crate) fn read(bytes: &[u8]) -> Parsed<Dataset> {
         expect_end(&mut stream, 1 << 12)?;
     }
     let mut tensor = element.read(Fields { bytes: &data, big_endian: header.big_endian }, 0, &shape, true)?;
-    if let [slope, intercept] = header.get(layout.slope, 2)[..]
-        && slope.is_normal()
-    {
-        tensor.mapv_inplace(|value| value * slope + if intercept.is_finite() { intercept } else { 0.0 });
-    }
+    let scaling = match header.get(layout.slope, 2)[..] {
+        [slope, intercept] if slope.is_normal() => {
+            Some([slope, if intercept.is_finite() { intercept } else { 0.0 }])
+        }
+        _ => None,
+    };
+    let scaling = scaling.filter(|&scaling| scaling != [1.0, 0.0]);
+    scaling.into_iter().for_each(|[slope, intercept]| tensor.mapv_inplace(|value| value * slope + intercept));
     let mut dataset = Dataset::dense(tensor, element);
+    dataset.metadata.scaling = scaling;
     dataset.metadata.nifti = Some(header.bytes);
     Ok(dataset)
 }

@@ -5,26 +5,19 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use ndarray::ArrayD;
-use tempfile::TempDir;
 use tensor_core::memory;
 
 use crate::error::{Parsed, fault};
 use crate::format::Format;
-use crate::{Dataset, Result, SavedModel, Values, envi, mat, nifti, numpy, picture, table, tns, video};
+use crate::{
+    Dataset, Metadata, Result, SavedModel, Values, Written, envi, mat, nifti, numpy, picture, table, tns,
+    video,
+};
 
 /// A place that can be written to. Create it before a long computation, to learn early if it cannot.
 #[derive(Debug)]
 pub struct Output {
     target: PathBuf,
-}
-
-/// Finished files that are not yet in place. Dropping this removes them.
-#[derive(Debug)]
-#[must_use = "nothing is in place until `commit` is called"]
-pub struct Written {
-    staging: TempDir,
-    /// Where each file of the staging folder goes, under its own name.
-    folder: PathBuf,
 }
 
 impl Output {
@@ -39,7 +32,31 @@ impl Output {
     pub fn check_dense(&self, shape: &[usize]) -> Result<()> {
         let check = || {
             memory::check_fits("the dense output", &[shape, &[2]].concat())?;
-            check_shape(Format::of(&self.target)?, shape)
+            let format = Format::of(&self.target)?;
+            if format == Format::Envi {
+                envi::output_names(&self.target)?;
+            }
+            check_shape(format, shape)
+        };
+        check().map_err(|fault| fault.at(&self.target))
+    }
+
+    /// Checks that the format can hold values like these, from a source with this metadata. Pictures and video cannot hold all.
+    pub fn check_values(
+        &self,
+        values: impl IntoIterator<Item = f64>,
+        shape: &[usize],
+        metadata: &Metadata,
+    ) -> Result<()> {
+        let check = || match Format::of(&self.target)? {
+            Format::Video => video::depth(values, shape, metadata).map(drop),
+            Format::Folder
+                if !picture::frame_names(shape, metadata).iter().any(|name| picture::is_png(name)) =>
+            {
+                Ok(())
+            }
+            Format::Png | Format::Folder => picture::Depth::of(values, metadata.element).map(drop),
+            _ => Ok(()),
         };
         check().map_err(|fault| fault.at(&self.target))
     }
@@ -60,12 +77,12 @@ impl Output {
     /// Writes a tensor in the format that the name implies.
     pub fn write(&self, dataset: &Dataset) -> Result<Written> {
         let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;
-        let written = self.stage(|path| write_dataset(format, path, dataset))?;
-        Ok(if format == Format::Folder {
-            Written { folder: self.target.clone(), ..written }
-        } else {
-            written
-        })
+        let written = self.stage(|path| write_dataset(format, path, &self.target, dataset))?;
+        if format != Format::Folder {
+            return Ok(written);
+        }
+        let notes = picture::stale_frames(&self.target, written.staging.path()).into_iter().collect();
+        Ok(Written { folder: self.target.clone(), notes, ..written })
     }
 
     /// Writes a model.
@@ -100,23 +117,9 @@ impl Output {
                     .prefix(".retensor-")
                     .tempdir_in(if target.is_dir() { &target } else { folder })?;
                 write(&staging.path().join(name))?;
-                Ok(Written { staging, folder: folder.to_owned() })
+                Ok(Written { staging, folder: folder.to_owned(), notes: Vec::new() })
             };
         stage().map_err(|fault| fault.at(&self.target))
-    }
-}
-
-impl Written {
-    /// Moves the files into place.
-    pub fn commit(self) -> Result<()> {
-        let commit = || -> Parsed<()> {
-            std::fs::create_dir_all(&self.folder)?;
-            let files = std::fs::read_dir(self.staging.path())?.collect::<std::io::Result<Vec<_>>>()?;
-            Ok(files
-                .iter()
-                .try_for_each(|file| std::fs::rename(file.path(), self.folder.join(file.file_name())))?)
-        };
-        commit().map_err(|fault| fault.at(&self.folder))
     }
 }
 
@@ -156,7 +159,8 @@ fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
     }
 }
 
-fn write_dataset(format: Format, path: &Path, dataset: &Dataset) -> Parsed<()> {
+/// `path` is in the staging folder, and `target` is where it will go.
+fn write_dataset(format: Format, path: &Path, target: &Path, dataset: &Dataset) -> Parsed<()> {
     check_shape(format, dataset.shape())?;
     if let Values::Sparse(sparse) = &dataset.values {
         sparse.check()?;
@@ -172,15 +176,19 @@ fn write_dataset(format: Format, path: &Path, dataset: &Dataset) -> Parsed<()> {
         Format::Npy => with_file(path, |out| numpy::write_array(out, dense()?.view(), metadata.element)),
         Format::Npz => with_file(path, |out| numpy::write_archive(out, &*dense()?, metadata)),
         Format::Mat => with_file(path, |out| mat::write(out, &*dense()?, metadata)),
-        Format::Envi => envi::write(path, &*dense()?, metadata),
+        Format::Envi => envi::write(path, target, &*dense()?, metadata),
         Format::Nifti | Format::NiftiGz => {
             with_file(path, |out| nifti::write(out, &*dense()?, metadata, format == Format::NiftiGz))
         }
         Format::Video => with_file(path, |out| video::write(out, &*dense()?, metadata)),
         Format::Png => with_file(path, |out| {
-            picture::write_png(out, dense()?.view(), picture::Depth::of(&*dense()?, metadata.element)?)
+            picture::write_png(
+                out,
+                dense()?.view(),
+                picture::Depth::of(dense()?.iter().copied(), metadata.element)?,
+            )
         }),
-        Format::Tiff => with_file(path, |out| picture::write_tiff(out, &*dense()?, metadata)),
+        Format::Tiff => with_file(path, |out| picture::write_tiff(out, dense()?.view(), metadata)),
         Format::Folder => picture::write_folder(path.parent().unwrap_or(path), &*dense()?, metadata),
         Format::Tns => with_file(path, |out| tns::write(out, dataset)),
         Format::Csv | Format::Tsv => with_file(path, |out| table::write(out, dataset, format == Format::Tsv)),

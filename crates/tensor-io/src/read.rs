@@ -31,11 +31,43 @@ pub fn read_coordinates(
     let coordinates = || match Format::of(path)? {
         Format::Tns => tns::read_coordinates(path, shape, &metadata.index_bases),
         Format::Csv | Format::Tsv => {
-            table::read_coordinates(&load(path)?, shape, metadata.table.as_ref(), options)
+            table::read_coordinates(&load(path)?, shape, metadata.table.as_ref(), options, None)
         }
         _ => Err(fault!("coordinates must be in a .tns, .csv or .tsv file")),
     };
     coordinates().map_err(|fault| fault.at(path))
+}
+
+/// The same as a list of entries with no values yet, where a table may also name labels that the tensor lacks.
+/// Each of those gets an index beyond `shape`, a label in the metadata, and a mention in its notes.
+pub fn read_places(
+    path: impl AsRef<Path>,
+    shape: &[usize],
+    metadata: &Metadata,
+    options: &ReadOptions,
+) -> Result<Dataset> {
+    let (path, mut wider) = (path.as_ref(), metadata.clone());
+    let (coordinates, shape) = match (Format::of(path), &mut wider.table) {
+        (Ok(Format::Csv | Format::Tsv), Some(table)) => {
+            let read = |bytes: Vec<u8>| {
+                table::read_coordinates(
+                    &bytes,
+                    shape,
+                    metadata.table.as_ref(),
+                    options,
+                    Some((table, &mut wider.notes)),
+                )
+            };
+            let coordinates = load(path).and_then(read).map_err(|fault| fault.at(path))?;
+            (
+                coordinates,
+                wider.table.iter().flat_map(|table| &table.keys).map(|key| key.labels.len()).collect(),
+            )
+        }
+        _ => (read_coordinates(path, shape, metadata, options)?, shape.to_vec()),
+    };
+    let values = ndarray::Array1::from_elem(coordinates.nrows(), f64::NAN);
+    Ok(Dataset::new(Values::Sparse(Sparse::new(&shape, coordinates, values)?), wider))
 }
 
 fn split_variable(path: &Path) -> (PathBuf, Option<String>) {
@@ -49,7 +81,7 @@ fn split_variable(path: &Path) -> (PathBuf, Option<String>) {
 fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Parsed<Dataset> {
     std::fs::metadata(path)?;
     let format = Format::of(path)?;
-    let wanted = Wanted { variable, len: options.shape.as_deref().map(entry_count).transpose()? };
+    let wanted = Wanted::new(variable, options.shape.as_deref().map(entry_count).transpose()?);
     let mut dataset = match format {
         Format::Npy if options.share.is_some() && options.shape.is_none() => {
             return MappedArray::map(path)?.share(options);
@@ -65,6 +97,7 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
         Format::Tns => return tns::read(path, options),
         Format::Csv | Format::Tsv => table::read(&load(path)?, options)?,
     };
+    dataset.metadata.notes.extend(wanted.passed_over.take());
     if let Some(shape) = options.shape.as_deref().filter(|&shape| shape != dataset.shape()) {
         let Values::Dense(tensor) = &dataset.values else {
             return Err(fault!("a table's shape comes from its keys, and is {:?}", dataset.shape()));
@@ -75,6 +108,8 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
             Metadata {
                 element: dataset.metadata.element,
                 variable: dataset.metadata.variable,
+                scaling: dataset.metadata.scaling,
+                notes: dataset.metadata.notes,
                 ..Metadata::default()
             },
         );

@@ -1,5 +1,7 @@
 //! Choosing among the arrays of a `.mat` or `.npz` file.
 
+use std::cell::Cell;
+
 use crate::bytes::entry_count;
 use crate::error::{Parsed, fault, quoted};
 
@@ -8,6 +10,8 @@ pub(crate) struct Wanted<'a> {
     pub(crate) variable: Option<&'a str>,
     /// The number of entries, if the caller has given a shape.
     pub(crate) len: Option<usize>,
+    /// A note on what else the file holds that may have been meant.
+    pub(crate) passed_over: Cell<Option<String>>,
 }
 
 /// One array of such a file.
@@ -18,7 +22,15 @@ pub(crate) struct Listed {
     pub(crate) unfit: Option<&'static str>,
 }
 
-impl Wanted<'_> {
+/// What holds no tensor, whatever its size.
+const NO_TENSOR: [&str; 3] = ["text", "empty", "MATLAB's own data"];
+const EXPORT: &str = "save the numbers as a plain real array, as with double(X), X.data, full(X) or abs(X)";
+
+impl<'a> Wanted<'a> {
+    pub(crate) fn new(variable: Option<&'a str>, len: Option<usize>) -> Self {
+        Self { variable, len, passed_over: Cell::new(None) }
+    }
+
     /// The array that is named, or else the only one that can be meant: tensors and matrices come
     /// before vectors, and those before single numbers.
     pub(crate) fn choose(&self, arrays: &[Listed]) -> Parsed<usize> {
@@ -36,8 +48,16 @@ impl Wanted<'_> {
                 .position(|array| array.name == name)
                 .ok_or_else(|| fault!("it has no array {}; it has {listing}", quoted(name)))?;
             return arrays[index].unfit.map_or(Ok(index), |kind| {
-                Err(fault!("{} is {kind}, and only arrays of real numbers can be read", quoted(name)))
+                Err(fault!(
+                    "{} is {kind}, and only arrays of real numbers can be read; {EXPORT}",
+                    quoted(name)
+                ))
             });
+        }
+        if ["format", "shape", "data"].iter().all(|part| arrays.iter().any(|array| array.name == *part)) {
+            return Err(fault!(
+                "it is a sparse array of SciPy's; write its entries as a .tns file, or save it dense"
+            ));
         }
         let merit = |array: &Listed| {
             let len = entry_count(&array.shape).ok().filter(|&len| len > 0 && array.unfit.is_none())?;
@@ -45,12 +65,28 @@ impl Wanted<'_> {
         };
         let best = arrays.iter().filter_map(merit).max().ok_or_else(|| {
             fault!(
-                "it holds no array of real numbers{}{listing}",
+                "it holds no array of real numbers{}{listing}; {EXPORT}",
                 if arrays.is_empty() { "" } else { ", only " }
             )
         })?;
         match (0..arrays.len()).filter(|&index| merit(&arrays[index]) == Some(best)).collect::<Vec<_>>()[..] {
-            [only] => Ok(only),
+            [only] => {
+                let len = |array: &Listed| entry_count(&array.shape).unwrap_or(usize::MAX);
+                let may_be_meant = |array: &&Listed| match array.unfit {
+                    None => len(array) > len(&arrays[only]),
+                    Some("complex" | "a sparse matrix") => len(array) >= len(&arrays[only]),
+                    Some(kind) => !NO_TENSOR.contains(&kind),
+                };
+                let others: Vec<String> = arrays.iter().filter(may_be_meant).take(5).map(describe).collect();
+                self.passed_over.set((!others.is_empty()).then(|| {
+                    format!(
+                        "{} was read, and {} passed over; pick an array as FILE:NAME, or {EXPORT}",
+                        describe(&arrays[only]),
+                        others.join(", ")
+                    )
+                }));
+                Ok(only)
+            }
             _ => Err(fault!("it holds several arrays; pick one as FILE:NAME from {listing}")),
         }
     }

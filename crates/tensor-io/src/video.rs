@@ -6,9 +6,12 @@ use ndarray::{ArrayD, Axis};
 use tensor_core::memory;
 
 use crate::element::Element;
-use crate::error::{Parsed, fault};
+use crate::error::{Parsed, fault, quoted};
 use crate::picture::Depth;
 use crate::{Dataset, Metadata};
+
+const COLOUR_SPACES: &str =
+    "mono mono12 420 420jpeg 420paldv 420mpeg2 420p10 420p12 422 422p10 422p12 444 444p10 444p12";
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Video {
@@ -31,8 +34,25 @@ fn check_sides(bytes: &[u8]) -> Parsed<()> {
     }
 }
 
+fn check_colour_space(bytes: &[u8]) -> Parsed<()> {
+    let header = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let named = header
+        .split(|&byte| byte == b' ')
+        .skip(1)
+        .find_map(|word| word.strip_prefix(b"C"))
+        .map(String::from_utf8_lossy);
+    match named.filter(|name| !COLOUR_SPACES.split(' ').any(|known| known == name)) {
+        Some(name) => Err(fault!(
+            "its colour space {} is not supported; convert it to one of {COLOUR_SPACES}",
+            quoted(&name)
+        )),
+        None => Ok(()),
+    }
+}
+
 pub(crate) fn read(bytes: &[u8]) -> Parsed<Dataset> {
     check_sides(bytes)?;
+    check_colour_space(bytes)?;
     let mut cursor = Cursor::new(bytes);
     let mut decoder = y4m::Decoder::new_with_limits(&mut cursor, y4m::Limits { bytes: bytes.len() })?;
     let (height, width, bits, parameters) = (
@@ -66,13 +86,22 @@ pub(crate) fn read(bytes: &[u8]) -> Parsed<Dataset> {
     Ok(dataset)
 }
 
+pub(crate) fn depth(
+    values: impl IntoIterator<Item = f64>,
+    shape: &[usize],
+    metadata: &Metadata,
+) -> Parsed<Depth> {
+    let depth = Depth::of(values, metadata.element)?;
+    match metadata.video.as_ref().filter(|video| video.shape == shape) {
+        Some(video) => Ok(Depth { largest: ((1 << video.bits) - 1) as f64, ..depth }),
+        None if depth.element == Element::U8 => Ok(depth),
+        None => Err(fault!("a new video holds values from 0 to 255; rescale the tensor, or write a TIFF")),
+    }
+}
+
 pub(crate) fn write(out: &mut dyn Write, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
     let source = metadata.video.as_ref().filter(|video| video.shape == tensor.shape());
-    let depth = Depth::of(tensor, metadata.element)?;
-    if source.is_none() && depth.element != Element::U8 {
-        return Err(fault!("a new video holds values from 0 to 255; rescale the tensor, or write a TIFF"));
-    }
-    let depth = source.map_or(depth, |video| Depth { largest: ((1 << video.bits) - 1) as f64, ..depth });
+    let depth = depth(tensor.iter().copied(), tensor.shape(), metadata)?;
     let fresh = format!("W{} H{} F25:1 Ip A1:1 Cmono", tensor.shape()[1], tensor.shape()[0]);
     out.write_all(
         &[b"YUV4MPEG2 ".as_slice(), source.map_or(fresh.as_bytes(), |video| &video.parameters), b"\n"]

@@ -15,7 +15,7 @@ pub(crate) use write::write;
 
 use self::sheet::{Column, Sheet};
 use crate::coordinates::Lines;
-use crate::error::{Parsed, fault, quoted};
+use crate::error::{Fault, Parsed, fault, quoted};
 use crate::{Dataset, Decimal, Metadata, ReadOptions, Values};
 
 /// The column that marks filled values in a table written here.
@@ -36,7 +36,8 @@ pub(crate) struct Table {
 
 pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
     let (text, note) = decode_text(bytes, options.encoding.as_deref())?;
-    let (sheet, mut notes) = (Sheet::parse(&text)?, Vec::from_iter(note));
+    let mut notes = Vec::from_iter(note);
+    let sheet = Sheet::parse(&text, &mut notes)?;
     let is_key = |column: &&Column| options.keys.iter().any(|name| column.is_called(name));
     let mut unclaimed: Vec<&Column> =
         sheet.columns.iter().filter(|column| !is_key(column) && !is_filled_mark(column)).collect();
@@ -57,6 +58,9 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
         ));
     }
     let (values, decimal) = numbers::parse_values(value, &sheet, options.decimal)?;
+    if options.value.is_none() {
+        notes.extend(doubt_about_values(value, &values, &key_columns));
+    }
     let mut lines =
         Lines { indices: vec![0; values.len() * key_columns.len()], values, numbers: sheet.lines.clone() };
     let mut keys = Vec::new();
@@ -75,11 +79,17 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
             .step_by(key_columns.len())
             .zip(&column.cells)
             .for_each(|(index, &cell)| *index = axis.positions[cell as usize]);
-        notes.extend(axis.note);
+        notes.extend(axis.notes);
         keys.push(Key { name: column.name.clone(), labels: axis.labels });
     }
-    let sparse =
-        lines.into_sparse(keys.iter().map(|key| key.labels.len()).collect(), options.average_duplicates)?;
+    let shape = keys.iter().map(|key| key.labels.len()).collect();
+    let sparse = lines.into_sparse(shape, options.average_duplicates).map_err(|fault| match fault {
+        // Keys that were merged may be the cause, and then averaging is no cure.
+        Fault::Content(reason) if !notes.is_empty() => {
+            fault!("{reason}; but note first: {}", notes.join("; "))
+        }
+        other => other,
+    })?;
     let table = Table {
         keys,
         value_name: value.name.clone(),
@@ -121,16 +131,33 @@ fn find_values<'a>(columns: &mut Vec<&'a Column>, notes: &mut Vec<String>) -> Pa
     Ok(value)
 }
 
+/// A note if the last column, which is taken for the values, looks more like a key than one of the keys does.
+fn doubt_about_values(column: &Column, values: &[f64], keys: &[&Column]) -> Option<String> {
+    let name = column.name.to_lowercase();
+    let is_named_so = name
+        .split(|letter: char| !letter.is_alphabetic())
+        .any(|word| ["timestamp", "datetime", "date", "year", "id"].contains(&word));
+    let are_whole = values.iter().all(|value| value.fract() == 0.0);
+    // Seconds since 1970, from 1985 to 2033.
+    let are_times = values.iter().all(|value| (5e8..2e9).contains(value));
+    (are_whole && keys.len() > 1 && (is_named_so || are_times)).then(|| {
+        let keys: Vec<String> = keys.iter().map(|key| quoted(&key.name)).collect();
+        format!("the values are those of the last column, {}, over the keys {}; if that is not meant, pass --value and --keys", quoted(&column.name), keys.join(", "))
+    })
+}
+
 fn is_filled_mark(column: &Column) -> bool {
     column.name == FILLED && column.distinct.iter().all(|cell| ["0", "1"].contains(&cell.as_str()))
 }
 
 /// Columns are matched to the tensor's keys by name, or else by position. Without labels, the cells are indices from 0.
+/// A label that the tensor lacks is an error, unless there is a `wider` table to add it to, with a note.
 pub(crate) fn read_coordinates(
     bytes: &[u8],
     shape: &[usize],
     table: Option<&Table>,
     options: &ReadOptions,
+    mut wider: Option<(&mut Table, &mut Vec<String>)>,
 ) -> Parsed<Array2<usize>> {
     let names: Vec<&str> = table.iter().flat_map(|table| &table.keys).map(|key| key.name.as_str()).collect();
     let sheet = Sheet::parse_keys(&decode_text(bytes, options.encoding.as_deref())?.0, &names)?;
@@ -143,7 +170,7 @@ pub(crate) fn read_coordinates(
     }
     let mut coordinates = Array2::zeros((sheet.lines.len(), shape.len()));
     for (mode, (column, mut out)) in columns.into_iter().zip(coordinates.columns_mut()).enumerate() {
-        let positions = match table.and_then(|table| table.keys.get(mode)) {
+        let mut positions: Vec<Option<usize>> = match table.and_then(|table| table.keys.get(mode)) {
             Some(key) => keys::locate(column, &key.labels, &sheet, options)?,
             None => column
                 .distinct
@@ -151,6 +178,20 @@ pub(crate) fn read_coordinates(
                 .map(|cell| cell.parse().ok().filter(|&index| index < shape[mode]))
                 .collect(),
         };
+        let unknown: Vec<usize> = (0..positions.len()).filter(|&place| positions[place].is_none()).collect();
+        // If no label is known, it is the wrong column or the wrong model.
+        if let (Some((table, notes)), true) = (&mut wider, (1..positions.len()).contains(&unknown.len())) {
+            let labels = &mut table.keys[mode].labels;
+            for &place in &unknown {
+                positions[place] = Some(labels.len());
+                labels.push(column.distinct[place].clone());
+            }
+            notes.push(format!(
+                "{} is not one of the model's labels; rows with such a label, {} in all, get no value",
+                sheet.locate(column, unknown[0]),
+                column.cells.iter().filter(|&&cell| positions[cell as usize] >= Some(shape[mode])).count()
+            ));
+        }
         for ((out, &cell), line) in out.iter_mut().zip(&column.cells).zip(&sheet.lines) {
             let known = if table.is_some() {
                 "one of the model's labels".to_owned()

@@ -1,22 +1,29 @@
 //! ENVI: a text header beside raw data. A cube is lines × samples × bands.
 
+mod files;
+
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ndarray::{ArrayD, Axis};
 
-use crate::bytes::{Fields, load};
+use self::files::{data_beside, has_extension, header_beside};
+pub(crate) use self::files::{is_data, output_names};
+use crate::bytes::{Fields, entry_count, load, take};
 use crate::element::{Codes, Element::*};
 use crate::error::{Parsed, fault, quoted};
 use crate::output::with_file;
-use crate::{Dataset, Metadata};
+use crate::{Dataset, Metadata, marks};
 
 const TYPES: Codes =
     Codes(&[(1, U8), (2, I16), (3, I32), (4, F32), (5, F64), (12, U16), (13, U32), (14, I64), (15, U64)]);
 /// For each interleave, the cube's axes from slowest to fastest in the file.
 const INTERLEAVES: [(&str, [usize; 3]); 3] = [("bsq", [2, 0, 1]), ("bil", [0, 2, 1]), ("bip", [0, 1, 2])];
 /// These describe the raw data, and are written anew. All other fields are carried over.
-const LAYOUT_FIELDS: [&str; 9] = [
+const LAYOUT_FIELDS: [&str; 12] = [
+    "file compression",
+    "major frame offsets",
+    "minor frame offsets",
     "samples",
     "lines",
     "bands",
@@ -28,31 +35,36 @@ const LAYOUT_FIELDS: [&str; 9] = [
     "data ignore value",
 ];
 
-fn has_extension(path: &Path, wanted: &str) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+/// These turn the stored numbers into radiance or reflectance.
+const CALIBRATION_FIELDS: [&str; 5] = [
+    "data gain values",
+    "data offset values",
+    "data reflectance gain values",
+    "data reflectance offset values",
+    "reflectance scale factor",
+];
+
+fn list(text: &str) -> Vec<f64> {
+    text.split(['{', '}', ',']).filter_map(|item| item.trim().parse().ok()).collect()
 }
 
-pub(crate) fn header_beside(data: &Path) -> Option<PathBuf> {
-    ["hdr", "HDR"]
-        .into_iter()
-        .flat_map(|ending| [data.with_added_extension(ending), data.with_extension(ending)])
-        .find(|path| path.is_file())
-}
-
-fn data_beside(header: &Path) -> Option<PathBuf> {
-    let endings = ["", "img", "dat", "raw", "bin", "bsq", "bil", "bip"]
-        .into_iter()
-        .flat_map(|ending| [ending.to_owned(), ending.to_uppercase()]);
-    endings.map(|ending| header.with_extension(ending)).find(|path| path.is_file())
+pub(crate) fn bad_bands(fields: &[(String, String)]) -> Vec<usize> {
+    let flags = fields.iter().rfind(|(key, _)| key == "bbl").map_or(Vec::new(), |(_, value)| list(value));
+    (0..flags.len()).filter(|&band| flags[band] == 0.0).collect()
 }
 
 fn parse_header(bytes: &[u8]) -> Parsed<Vec<(String, String)>> {
+    // Such a header opens with its own length.
+    if [348_u32, 540]
+        .iter()
+        .any(|len| bytes.starts_with(&len.to_le_bytes()) || bytes.starts_with(&len.to_be_bytes()))
+    {
+        return Err(fault!("it is a NIfTI or Analyze pair, not ENVI; save it as one .nii file"));
+    }
     let (text, _) = crate::table::decode_text(bytes, None)?;
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(';'));
     if !lines.next().is_some_and(|line| line.to_uppercase().starts_with("ENVI")) {
-        return Err(fault!(
-            "its header does not start with ENVI; a NIfTI pair must be saved as one .nii file"
-        ));
+        return Err(fault!("its header does not start with ENVI"));
     }
     let mut fields = Vec::new();
     while let Some(line) = lines.next() {
@@ -101,12 +113,50 @@ pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
         .iter()
         .find(|(name, _)| name.eq_ignore_ascii_case(interleave))
         .ok_or_else(|| fault!("its interleave {} is not bsq, bil or bip", quoted(interleave)))?;
-    let bytes = load(
+    let mut bytes = load(
         &data.ok_or_else(|| fault!("there is no data file (.img, .dat, .raw or no ending) beside it"))?,
     )?;
+    let refuse = |key: &str| {
+        fault!("`{key}` in its header is {}, which is not supported", quoted(field(key).unwrap_or_default()))
+    };
+    let is_other_type = |kind: &str| {
+        ["tiff", "meta", "hdf", "jpeg", "virtual"].iter().any(|word| kind.to_lowercase().contains(word))
+    };
+    let checks = [
+        ("file type", field("file type").is_some_and(is_other_type)),
+        ("byte order", number("byte order", Some(0))? > 1),
+        ("file compression", number("file compression", Some(0))? > 1),
+        (
+            "minor frame offsets",
+            field("minor frame offsets").is_some_and(|text| list(text).iter().any(|&offset| offset != 0.0)),
+        ),
+    ];
+    if let Some((key, _)) = checks.iter().find(|(_, fails)| *fails) {
+        return Err(refuse(key));
+    }
+    // A major frame is one line with all its bands, and has these many bytes before and after it.
+    let [before, after] = match field("major frame offsets").map_or(vec![0.0; 2], list)[..] {
+        [0.0, 0.0] => [0; 2],
+        [before @ 0.0..1e9, after @ 0.0..1e9] if axes[0] == 0 => [before as usize, after as usize],
+        _ => return Err(refuse("major frame offsets")),
+    };
+    entry_count(&shape)?;
+    let (mut offset, line) = (number("header offset", Some(0))?, shape[1] * shape[2] * element.size());
+    let declared = (before + line + after).saturating_mul(shape[0]).saturating_add(offset);
+    if number("file compression", Some(0))? == 1 {
+        bytes = take(&mut flate2::read::MultiGzDecoder::new(&bytes[..]), declared)?;
+    }
+    let mut notes = Vec::from_iter((bytes.len() > declared).then(|| {
+        format!("the data file has {} bytes, and its header declares only {declared}; check its sizes and its data type", bytes.len())
+    }));
+    if before + after > 0 {
+        let frames = Fields { bytes: &bytes, big_endian: false }
+            .slice(offset, declared - offset)?
+            .chunks_exact(before + line + after);
+        (bytes, offset) = (frames.flat_map(|frame| &frame[before..][..line]).copied().collect(), 0);
+    }
     let source = Fields { bytes: &bytes, big_endian: number("byte order", Some(0))? == 1 };
-    let stored =
-        element.read(source, number("header offset", Some(0))?, &axes.map(|axis| shape[axis]), false)?;
+    let stored = element.read(source, offset, &axes.map(|axis| shape[axis]), false)?;
     let mut cube = stored.permuted_axes(
         (0..3).filter_map(|axis| axes.iter().position(|&own| own == axis)).collect::<Vec<_>>(),
     );
@@ -114,30 +164,41 @@ pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
         let ignored: f64 = text
             .parse()
             .map_err(|_| fault!("`data ignore value` in its header is {}, not a number", quoted(text)))?;
-        let ignored = if element == F32 { f64::from(ignored as f32) } else { ignored };
-        cube.mapv_inplace(|value| if value == ignored { f64::NAN } else { value });
+        marks::clear(&mut cube, ignored, element);
+    }
+    let changes_values = |key: &&str| {
+        field(key)
+            .is_some_and(|text| list(text).iter().any(|&factor| factor != f64::from(!key.contains("offset"))))
+    };
+    let unapplied: Vec<String> = CALIBRATION_FIELDS.into_iter().filter(changes_values).map(quoted).collect();
+    if !unapplied.is_empty() {
+        notes.push(format!(
+            "the values are the stored ones, without {}; only an ENVI output keeps those fields",
+            unapplied.join(", ")
+        ));
+    }
+    if let bad @ [_, ..] = &bad_bands(&fields)[..] {
+        notes.push(format!("`bbl` marks {} bands as bad, the first being band {} (counted from 0); only `complete` takes them as missing", bad.len(), bad[0]));
     }
     let mut dataset = Dataset::dense(cube, element);
-    dataset.metadata.envi = fields;
+    (dataset.metadata.envi, dataset.metadata.notes) = (fields, notes);
     Ok(dataset)
 }
 
-pub(crate) fn write(path: &Path, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
+/// Writes into the folder of `path`, under the names that suit `target`.
+pub(crate) fn write(path: &Path, target: &Path, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
     let cube = if tensor.ndim() == 2 { tensor.view().insert_axis(Axis(2)) } else { tensor.view() };
     let (element, code) = TYPES.choose(metadata.element, tensor);
     let inherited = |name: &str| {
         metadata.envi.iter().any(|(key, value)| key == "interleave" && value.eq_ignore_ascii_case(name))
     };
+    let (header, data) = output_names(target)?;
+    let [header, data] = [header, data].map(|file| path.with_file_name(file.file_name().unwrap_or_default()));
     let chosen = INTERLEAVES
         .iter()
-        .find(|(name, _)| has_extension(path, name))
+        .find(|(name, _)| has_extension(&data, name))
         .or_else(|| INTERLEAVES.iter().find(|(name, _)| inherited(name)));
     let (interleave, axes) = chosen.unwrap_or(&INTERLEAVES[0]);
-    let (header, data) = if has_extension(path, "hdr") {
-        (path.to_owned(), path.with_extension("img"))
-    } else {
-        (path.with_extension("hdr"), path.to_owned())
-    };
     with_file(&header, |out| {
         let [lines, samples, bands] = [0, 1, 2].map(|axis| cube.shape()[axis]);
         writeln!(

@@ -1,0 +1,44 @@
+//! Values that stand for "missing".
+
+use ndarray::{ArrayRef, Dimension};
+
+use crate::element::Element;
+
+/// Marks beyond this size are a type's largest number, which headers print to six digits.
+const HUGE: f64 = 1e30;
+const SIX_DIGITS: f64 = 1e-5;
+
+/// Makes NaN of the entries that equal `mark`, rounded as a value of this type is. Returns their number.
+pub(crate) fn clear<D: Dimension>(values: &mut ArrayRef<f64, D>, mark: f64, element: Element) -> usize {
+    let stored = match element {
+        Element::F32 => f64::from(mark as f32),
+        Element::F16 => half::f16::from_f64(mark).to_f64(),
+        _ => mark,
+    };
+    let slack = if mark.abs() > HUGE && mark.is_finite() { SIX_DIGITS * mark.abs() } else { 0.0 };
+    clear_where(values, |value| value == stored || (value - mark).abs() <= slack)
+}
+
+/// The same for values that were stored as `(value − intercept) / slope`. The mark may be given in either unit.
+pub(crate) fn clear_scaled<D: Dimension>(
+    values: &mut ArrayRef<f64, D>,
+    mark: f64,
+    [slope, intercept]: [f64; 2],
+) -> usize {
+    // The slope and the intercept are themselves in single precision.
+    let slack = (2e-7 * (mark.abs() + 2.0 * intercept.abs())).min(0.4 * slope.abs());
+    match clear_where(values, |value| (value - mark).abs() <= slack) {
+        0 => clear_where(values, |value| value == mark * slope + intercept),
+        count => count,
+    }
+}
+
+fn clear_where<D: Dimension>(values: &mut ArrayRef<f64, D>, is_mark: impl Fn(f64) -> bool) -> usize {
+    let mut count = 0;
+    values.map_inplace(|value| {
+        if is_mark(*value) {
+            (*value, count) = (f64::NAN, count + 1);
+        }
+    });
+    count
+}

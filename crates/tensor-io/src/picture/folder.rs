@@ -1,0 +1,84 @@
+//! A folder with one picture for each slice of the last mode.
+
+use std::path::Path;
+
+use ndarray::{ArrayD, Axis};
+
+use super::{Depth, read, stack, write_png, write_tiff};
+use crate::error::{Parsed, fault, quoted};
+use crate::format::Format;
+use crate::output::with_file;
+use crate::table::natural_key;
+use crate::{Dataset, Metadata, Values};
+
+fn pictures_in(folder: &Path) -> Parsed<Vec<String>> {
+    let files = std::fs::read_dir(folder)?.map(|file| Ok(file?.file_name().to_string_lossy().into_owned()));
+    let mut names = files.collect::<Parsed<Vec<_>>>()?;
+    names.retain(|name| {
+        !name.starts_with('.') && matches!(Format::of(&folder.join(name)), Ok(Format::Png | Format::Tiff))
+    });
+    names.sort_by_cached_key(|name| natural_key(name));
+    Ok(names)
+}
+
+pub(crate) fn read_folder(folder: &Path) -> Parsed<Dataset> {
+    let (names, mut frames, mut first) = (pictures_in(folder)?, Vec::new(), None);
+    for name in &names {
+        let Dataset { values, mut metadata, .. } =
+            read(&folder.join(name)).map_err(|fault| fault!("{}", fault.at(Path::new(name))))?;
+        let Values::Dense(frame) = values else { continue };
+        frames.push((frame, metadata.element));
+        metadata.notes.iter_mut().for_each(|note| *note = format!("{name}: {note}"));
+        let first: &mut Metadata = first.get_or_insert_with(|| metadata.clone());
+        if first.notes.is_empty() {
+            first.notes = metadata.notes;
+        }
+        // One file's georeferencing would misplace the others.
+        first.tiff.take_if(|layout| Some(&*layout) != metadata.tiff.as_ref());
+    }
+    let (tensor, _) = stack(&frames, |index| quoted(&names[index]))?;
+    Ok(Dataset::new(Values::Dense(tensor), Metadata { frame_names: names, ..first.unwrap_or_default() }))
+}
+
+pub(crate) fn is_png(name: &str) -> bool {
+    matches!(Format::of(Path::new(name)), Ok(Format::Png))
+}
+
+/// The source's names if it was a folder, and else numbered ones.
+pub(crate) fn frame_names(shape: &[usize], metadata: &Metadata) -> Vec<String> {
+    let count = shape.get(2..).and_then(<[usize]>::last).copied().unwrap_or(1);
+    if metadata.frame_names.len() == count {
+        return metadata.frame_names.clone();
+    }
+    (1..=count).map(|frame| format!("frame{frame:05}.png")).collect()
+}
+
+pub(crate) fn write_folder(folder: &Path, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
+    let frames = if tensor.ndim() == 2 { tensor.view().insert_axis(Axis(2)) } else { tensor.view() };
+    let names = frame_names(tensor.shape(), metadata);
+    let depth = names
+        .iter()
+        .any(|name| is_png(name))
+        .then(|| Depth::of(tensor.iter().copied(), metadata.element))
+        .transpose()?;
+    // The files must agree in type to be read together.
+    let metadata = Metadata { element: metadata.element.or_wider(tensor), ..metadata.clone() };
+    for (name, frame) in names.iter().zip(frames.axis_iter(Axis(frames.ndim() - 1))) {
+        with_file(&folder.join(name), |out| match depth.filter(|_| is_png(name)) {
+            Some(depth) => write_png(out, frame, depth),
+            None => write_tiff(out, frame, &metadata),
+        })?;
+    }
+    Ok(())
+}
+
+/// A note on the pictures in `folder` that those in `staging` do not replace.
+pub(crate) fn stale_frames(folder: &Path, staging: &Path) -> Option<String> {
+    let stale: Vec<String> =
+        pictures_in(folder).ok()?.into_iter().filter(|name| !staging.join(name).exists()).collect();
+    let (first, count) = (quoted(stale.first()?), stale.len());
+    Some(format!(
+        "{} holds {count} other pictures, such as {first}, which will be read as frames too; remove them",
+        folder.display()
+    ))
+}
