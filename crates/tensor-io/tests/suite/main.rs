@@ -2,7 +2,10 @@
 
 mod binary;
 mod damaged;
+mod fields;
+mod guesses;
 mod models;
+mod replacing;
 mod text;
 
 use std::path::PathBuf;
