@@ -19,6 +19,8 @@ use crate::search::race::{Arena, Step, Trial};
 const EXTRA_TERMS: usize = 8;
 /// A CP model this near the core has the right rank, and sweeps over the data finish it.
 const POLISHABLE: f64 = 1e-7;
+/// With more measurements than this for each unknown, no component stays unseen.
+const SCARCE: usize = 4;
 /// Entries of the largest core that is formed from a CP model.
 const MAX_CORE: usize = 1 << 22;
 
@@ -57,6 +59,28 @@ pub(super) fn to_cp(arena: &mut Arena<'_, '_>, exact: &Trial, tucker: &Tucker, k
                 Cp::new(weights, lifted(tucker.factors(), &small)?)?.normalized().into(),
             );
         }
+    }
+    Ok(())
+}
+
+/// With few measurements, a spare component can lie where none of them sees it. The fit is then exact, and wrong.
+pub(super) fn shed_components(arena: &mut Arena<'_, '_>) -> Step<()> {
+    let (shape, count, mut tried) = (arena.split.whole.shape(), arena.split.whole.count(), Vec::new());
+    while let Some(best) = arena.record.best.clone() {
+        let lower =
+            match best.structure().filter(|structure| count < SCARCE * structure.degrees_of_freedom(shape)) {
+                Some(&Structure::Cp(rank @ 2..)) => Structure::Cp(rank - 1),
+                Some(Structure::Tucker(ranks)) => Structure::Tucker(feasible_tucker_ranks(
+                    ranks.iter().map(|rank| rank - 1).collect(),
+                    shape,
+                )),
+                _ => break,
+            };
+        if tried.contains(&lower) {
+            break;
+        }
+        tried.push(lower.clone());
+        arena.try_recipe(arena.plan.default_recipe(lower), best.fits(), RUNG)?;
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use tensor_core::{Model, Result, Tucker};
 
 use super::low_rank::Pace;
-use super::simplest::{cp_from_cores, to_cp};
+use super::simplest::{cp_from_cores, shed_components, to_cp};
 use super::{Contender, Next};
 use crate::data::Fit;
 use crate::recipe::{Structure, feasible_tucker_ranks};
@@ -35,7 +35,9 @@ impl Contender for TuckerSearch {
             return Ok(Next::Done);
         }
         if let Some(best) = arena.record.best.clone().filter(|_| self.is_grown) {
-            return walk(arena, &best).map(|()| Next::Done);
+            walk(arena, &best)?;
+            let is_exact = arena.record.best.as_ref().is_some_and(|best| arena.is_exact(best));
+            return if is_exact { shed_components(arena) } else { Ok(()) }.map(|()| Next::Done);
         }
         let warm =
             self.latest.as_ref().map_or_else(|| arena.resumed("tucker"), |latest| latest.fits().to_vec());
@@ -51,7 +53,8 @@ impl Contender for TuckerSearch {
             (used, trial) = at_used_rank(arena, &lower)?;
         }
         if let (true, Model::Tucker(tucker)) = (arena.is_exact(&trial), trial.model()) {
-            return to_cp(arena, &trial, tucker, usize::MAX).map(|()| Next::Done);
+            to_cp(arena, &trial, tucker, usize::MAX)?;
+            return shed_components(arena).map(|()| Next::Done);
         }
         let gains = self.latest.as_ref().is_none_or(|latest| trial.error < (1.0 - MARGIN) * latest.error);
         let is_capped =

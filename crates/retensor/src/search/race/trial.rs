@@ -13,6 +13,8 @@ use crate::{SolverKind, Tuning};
 
 /// An error this many times the typical one is an outlier.
 const OUTLIER: f64 = 5.0;
+/// An error below this share of the training residual only shows that the validation data missed what the model lacks.
+const FLUKE: f64 = 1e-3;
 
 /// Carries a trial over to all the data.
 pub(crate) type Refit = Rc<dyn Fn(&Trial, &mut Session<'_>, &dyn Measurements) -> Result<Fit>>;
@@ -65,10 +67,12 @@ impl Trial {
             errors.mapv(
                 |error| if error.abs() > knee { (knee * (2.0 * error.abs() - knee)).sqrt() } else { error },
             );
+        let (error, residual) = (relative(squares, split.validation_norm()), fits[0].residual());
+        let is_fluke = setting.recipe.is_some() && residual.is_finite() && error < FLUKE * residual;
         Ok(Self {
-            error: relative(squares, split.validation_norm()),
+            error: if is_fluke { residual } else { error },
             damped_error: relative(split.whole.sum_of_squares(&damped)?, split.validation_norm()),
-            reported_error: relative(reported[0], reported[1].sqrt()),
+            reported_error: if is_fluke { residual } else { relative(reported[0], reported[1].sqrt()) },
             errors: Rc::new(errors),
             setting,
             fits,
