@@ -27,6 +27,7 @@
 mod complete;
 mod data;
 mod decompose;
+mod doubts;
 mod names;
 mod options;
 mod outcome;
@@ -41,6 +42,7 @@ mod update;
 
 pub use complete::{complete, fill, hide, score};
 pub use decompose::decompose;
+pub use doubts::doubts;
 pub use names::{ModelKind, SolverKind};
 pub use options::Options;
 pub use outcome::{Candidate, Outcome, Warning};

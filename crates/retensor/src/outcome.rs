@@ -92,6 +92,38 @@ pub enum Warning {
         /// The ranks in use. The rest of the core is zero.
         used: Vec<usize>,
     },
+    /// The data was too little to hold any out, so the model is unchecked.
+    #[non_exhaustive]
+    NotValidated {
+        /// The number of measurements.
+        measurements: usize,
+    },
+    /// The error on the held-out data was far below that on all the data, which is reported in its place.
+    #[non_exhaustive]
+    EstimateRaised {
+        /// The error on the held-out data.
+        estimate: f64,
+        /// The error on all the data.
+        residual: f64,
+    },
+    /// Every entry is observed. It comes from [`doubts`](crate::doubts), as the next two do.
+    #[non_exhaustive]
+    NothingMissing {
+        /// A value that seems to stand for the gaps.
+        likely_mark: Option<f64>,
+    },
+    /// A usual mark for gaps is among the observed entries, far from all others.
+    #[non_exhaustive]
+    MarkTakenAsData {
+        /// That value.
+        mark: f64,
+    },
+    /// The observed entries are all the same, as when a mask is the wrong way round.
+    #[non_exhaustive]
+    AllEqual {
+        /// Their value.
+        value: f64,
+    },
     /// No rank that was tried met the tolerance.
     #[non_exhaustive]
     ToleranceNotMet {
@@ -137,6 +169,35 @@ impl fmt::Display for Warning {
                 formatter,
                 "the rank asked for overfits the held-out data, so only rank {used:?} of it is used"
             ),
+            Self::NotValidated { measurements } => write!(
+                formatter,
+                "none of the {measurements} measurements could be held out, so the model is unchecked and has no estimated error"
+            ),
+            Self::EstimateRaised { estimate, residual } => write!(
+                formatter,
+                "the error on held-out data, {estimate:.2e}, is far below that on the data given, so it missed what the model fits worst; the estimate is raised to {residual:.2e}"
+            ),
+            Self::NothingMissing { likely_mark: None } => {
+                write!(formatter, "no entry is missing, so there is nothing to fill")
+            }
+            Self::NothingMissing { likely_mark: Some(mark) } => {
+                write!(
+                    formatter,
+                    "no entry is missing, so there is nothing to fill; {mark:?} may mark the gaps"
+                )
+            }
+            Self::MarkTakenAsData { mark } => {
+                write!(
+                    formatter,
+                    "{mark:?} lies far from all other values, and was taken as data; it may mark gaps"
+                )
+            }
+            Self::AllEqual { value } => {
+                write!(
+                    formatter,
+                    "every observed entry is {value}; if there is a mask, it must be zero in the gaps, not outside them"
+                )
+            }
             Self::ToleranceNotMet { tolerance } => {
                 write!(formatter, "no rank that was tried meets the tolerance of {tolerance:.2e}")
             }

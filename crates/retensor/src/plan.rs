@@ -112,17 +112,6 @@ impl<'a> Plan<'a> {
         self.kinds.contains(&ModelKind::Kriging)
     }
 
-    /// What to fit with no validation data: what was asked for, or else the smallest model. None for a start that is an average.
-    pub(crate) fn unvalidated_structure(&self, order: usize) -> Option<Structure> {
-        let smallest = || match self.kinds[0] {
-            ModelKind::Cp => Structure::Cp(1),
-            ModelKind::Tubal => Structure::Tubal(1),
-            ModelKind::Ll1 => Structure::Ll1(vec![1; self.term_count().unwrap_or(1)]),
-            ModelKind::Tucker | ModelKind::Kriging | ModelKind::Auto => Structure::Tucker(vec![1; order]),
-        };
-        self.structure.clone().or_else(|| self.plain_start().is_none().then(smallest))
-    }
-
     fn allowed_kinds(&self, order: usize, distributed: bool) -> Result<Vec<ModelKind>> {
         let Options { model, rank, solver, non_negative, sum_to_one, .. } = self.options;
         let mut kinds: Vec<_> =

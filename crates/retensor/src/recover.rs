@@ -1,7 +1,7 @@
 //! Recovery from linear measurements.
 
 use sensing::{Operator, Problem, Slicewise};
-use tensor_core::random::Stream;
+use tensor_core::random::{self, Stream};
 use tensor_core::{AllReduce, Result};
 use tubal_solvers::AltPgdMin;
 
@@ -21,12 +21,13 @@ pub fn recover<O: Operator + ?Sized>(problem: &Problem<O>, options: &Options) ->
     let whole = problem.select(&(0..rows).collect::<Vec<_>>())?;
     let mut folds = Vec::new();
     if chooses_rank(&plan) && problem.measurement_count() >= MIN_MEASUREMENTS {
-        // The choice is keyed to each measurement's share of the norm: that is the same in any
-        // units, and however the measurements are split among processes.
+        // A measurement is known by what it makes of a fixed tensor, as a share of the norm. That is the same in any
+        // units, and however the measurements are split among processes. Its value would not do, since many may be equal.
         let salt = Stream::new(options.seed, "held-out measurements").index(usize::MAX);
-        let is_held =
-            |value: &f64| draw(salt, [(value / problem.norm() * 1e9) as isize as usize]) < VALIDATION_SHARE;
-        let (kept, held) = partition(&problem.measurements().iter().map(is_held).collect::<Vec<_>>());
+        let keys = problem.operator().apply_cp(&random::cp(shape, 1, salt as u64)?)?;
+        let norm = problem.sum_value(keys.dot(&keys))?.sqrt();
+        let is_held = |key: &f64| draw(salt, [(key / norm * 1e8) as isize as usize]) < VALIDATION_SHARE;
+        let (kept, held) = partition(&keys.iter().map(is_held).collect::<Vec<_>>());
         let mut counts = [kept.len() as f64, held.len() as f64];
         problem.sum(&mut counts)?;
         if counts.iter().all(|&count| count > 0.0) {

@@ -12,6 +12,10 @@ use crate::recipe::{Recipe, Structure};
 use crate::{Candidate, Options, Outcome, SolverKind, Tuning, Update, Warning};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
+/// A small validation set can put the estimate below the residual by chance, but not below this share of it.
+const LUCKY: f64 = 0.5;
+/// A residual below this is that of single precision.
+const ROUNDING: f64 = 1e-6;
 
 /// How long a run may go on, within the caller's limits.
 #[derive(Clone, Copy)]
@@ -260,8 +264,15 @@ impl<'a> Session<'a> {
         Ok((recipe, if average.members().len() > 1 { Fit { model: average.into(), ..fit } } else { fit }))
     }
 
-    pub(crate) fn finish(self, found: Found, residual: f64) -> Outcome {
-        let Found { fit, solver, tuning, estimated_error } = found;
+    pub(crate) fn finish(mut self, found: Found, residual: f64) -> Outcome {
+        let Found { fit, solver, tuning, mut estimated_error } = found;
+        // A model does no better on new data than on the data that it has seen.
+        if let Some(estimate) =
+            estimated_error.filter(|&estimate| estimate < LUCKY * residual && residual > ROUNDING)
+        {
+            self.warnings.push(Warning::EstimateRaised { estimate, residual });
+            estimated_error = Some(residual);
+        }
         Outcome {
             seconds: self.elapsed().as_secs_f64(),
             model: fit.model,

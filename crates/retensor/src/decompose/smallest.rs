@@ -20,6 +20,16 @@ const PROBE: Effort = Effort { iterations: 300, min_improvement: 2e-3 };
 pub(super) fn search(session: &mut Session<'_>, plan: &Plan<'_>, whole: &Whole<'_>) -> Result<(Recipe, Fit)> {
     let (tensor, kind) = (&whole.0, plan.kinds[0]);
     Error::check_finite("the tensor", tensor)?;
+    // Ranks are read from squares of the values.
+    if let size @ (..1e-100 | 1e100..) = norm(tensor)
+        && size > 0.0
+    {
+        return Err(Error::invalid(
+            "the norm of the data",
+            format!("{size:e}"),
+            "it must be between 1e-100 and 1e100; rescale the data",
+        ));
+    }
     let shape = tensor.shape();
     let tucker_ranks = || {
         plan.options

@@ -16,6 +16,7 @@ pub(crate) mod combine;
 pub(crate) mod prepare;
 pub(crate) mod race;
 pub(crate) mod split;
+mod unvalidated;
 
 pub use candidates::{Contender, Next};
 pub use race::{Arena, Fitting, Halt, Trial};
@@ -27,7 +28,7 @@ use self::race::{Race, Stakes, Step};
 use self::split::Split;
 use crate::plan::Plan;
 use crate::session::{Found, Session};
-use crate::{ModelKind, SolverKind, Warning};
+use crate::{SolverKind, Warning};
 
 /// The data is fitted as it is if that leaves less than this share of the error on either scale, and loses
 /// nothing on the prepared one. So it is for a low rank under noise, which preparing spoils.
@@ -45,15 +46,7 @@ pub(crate) fn solve(session: &mut Session<'_>, plan: &Plan<'_>, split: &Split<'_
         }
     }
     if split.folds.is_empty() {
-        return if plan.kinds == [ModelKind::Kriging] {
-            candidates::kriging::run_unvalidated(session, plan, split.whole)
-        } else {
-            session.run_as_asked(
-                plan,
-                split.whole,
-                plan.unvalidated_structure(split.whole.shape().len()).as_ref(),
-            )
-        };
+        return unvalidated::solve(session, plan, split.whole);
     }
     session.searching = true;
     match search(session, plan, split) {

@@ -183,3 +183,17 @@ fn a_large_offset_does_not_hide_the_rest() {
         }
     }
 }
+
+#[test]
+fn gaps_that_are_taken_for_data_are_pointed_out() {
+    let said = |values: [f64; 4]| {
+        let problem =
+            sensing::Problem::from_dense(&ndarray::Array2::from_shape_vec((2, 2), values.to_vec()).unwrap());
+        doubts(&problem.unwrap()).unwrap().iter().map(Warning::to_string).collect::<String>()
+    };
+    assert!(said([27.0, 0.0, 30.0, 28.0]).contains("nothing to fill; 0.0 may mark"));
+    assert!(said([27.0, -5.0, 0.0, 28.0]).ends_with("nothing to fill"));
+    assert!(said([27.0, -200.0, -4.0, f64::NAN]).starts_with("-200.0 lies far"));
+    assert!(said([255.0, 255.0, 255.0, f64::NAN]).contains("every observed entry is 255"));
+    assert_eq!(said([-190.0, -200.0, 0.0, f64::NAN]) + &said([0.0, 5.0, 9.0, f64::NAN]), "");
+}

@@ -154,3 +154,46 @@ fn an_outside_solver_takes_part_in_recovery() {
     let own = outcome.candidates.iter().find(|candidate| candidate.description == "outsider").unwrap();
     assert!(own.error < 0.08 && error(&outcome, &truth) < 0.08, "{own:?}");
 }
+
+#[test]
+fn measurements_that_are_all_equal_can_still_be_held_out() {
+    let mut truth = tucker(&[10, 9, 8], &[3, 3, 3]);
+    truth /= tensor_core::linalg::norm(&truth);
+    let mut matrix = random::Stream::new(0, "rows").gaussian((500, 720));
+    matrix.rows_mut().into_iter().for_each(|mut row| {
+        let excess = row.dot(&truth.flatten()) - 1.0;
+        row.scaled_add(-excess, &truth.flatten());
+    });
+    let problem =
+        Problem::new(Dense::new(matrix, truth.shape()).unwrap(), ndarray::Array1::ones(500)).unwrap();
+    let outcome = recover(&problem, &Options::new()).unwrap();
+    assert!(error(&outcome, &truth) < 1e-6 && outcome.estimated_error.is_some());
+}
+
+#[test]
+fn with_too_little_to_hold_out_the_rank_is_still_sought_and_the_job_says_so() {
+    let truth = tucker(&[3, 3, 3], &[2, 2, 2]);
+    let problem = Problem::measure(Dense::gaussian(truth.shape(), 26, 0).unwrap(), &truth).unwrap();
+    let outcome = recover(&problem, &Options::new()).unwrap();
+    assert!(error(&outcome, &truth) < 1e-5 && matches!(outcome.warnings[..], [Warning::NotValidated { .. }]));
+}
+
+#[test]
+fn values_whose_squares_vanish_are_refused_rather_than_given_rank_one() {
+    let refusal = decompose(&(tucker(&[8, 8, 8], &[3, 3, 3]) * 1e-170), &Options::new()).unwrap_err();
+    assert!(refusal.to_string().contains("rescale"));
+}
+
+#[test]
+fn no_spare_term_hides_where_nothing_is_measured() {
+    let blocks = ndarray::ArrayD::from_shape_fn(vec![6; 3], |at| {
+        f64::from(at[0] / 2 == at[1] / 2 && at[1] / 2 == at[2] / 2)
+    });
+    for seed in 0..8 {
+        let rows: Vec<usize> = (0..216).filter(|entry| (entry + seed) % 13 != 0).collect();
+        let matrix = ndarray::Array2::eye(216).select(ndarray::Axis(0), &rows);
+        let problem = Problem::measure(Dense::new(matrix, &[6; 3]).unwrap(), &blocks).unwrap();
+        let outcome = recover(&problem, &Options::new().seed(seed as u64)).unwrap();
+        assert!(error(&outcome, &blocks) < 1e-4, "seed {seed}: {:?}", outcome.candidates);
+    }
+}
