@@ -40,7 +40,7 @@ pub enum Command {
 pub struct Complete {
     /// The tensor; NaN and absent rows are missing entries
     pub input: PathBuf,
-    /// Entries where this tensor is zero are missing
+    /// Entries where this tensor is zero are missing; it may leave out the last modes
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
     /// Entries equal to this are missing
@@ -164,6 +164,9 @@ pub struct JobArgs {
     /// The number of threads; it does not change the result [default: all cores]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZeroUsize>,
+    /// Run by itself, even as one task of mpirun or srun
+    #[arg(long)]
+    pub no_mpi: bool,
     /// Go on from a saved model
     #[arg(long, value_name = "MODEL.npz")]
     pub init: Option<PathBuf>,
@@ -221,9 +224,11 @@ pub struct TextArgs {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+#[allow(clippy::enum_variant_names, reason = "they are the flag's values")]
 enum DateOrderArg {
     DayFirst,
     MonthFirst,
+    YearFirst,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -238,6 +243,7 @@ impl TextArgs {
         let options = match self.date_order {
             Some(DateOrderArg::DayFirst) => options.date_order(DateOrder::DayFirst),
             Some(DateOrderArg::MonthFirst) => options.date_order(DateOrder::MonthFirst),
+            Some(DateOrderArg::YearFirst) => options.date_order(DateOrder::YearFirst),
             None => options,
         };
         match self.decimal {

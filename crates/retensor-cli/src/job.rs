@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, anyhow, bail};
 use ndarray::ArrayD;
 use retensor::{Cancel, Model, Options, Outcome};
 use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
@@ -13,8 +13,10 @@ use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
 use crate::args::JobArgs;
 use crate::cluster::Cluster;
 use crate::progress::Progress;
+use crate::reading::read_matching;
 use crate::report::{self, Given};
-use crate::saving::{Saver, saved};
+use crate::saving::{Saver, saved, write};
+use crate::signals;
 use crate::summary::{Summary, warn};
 
 pub struct Job<'a> {
@@ -24,6 +26,7 @@ pub struct Job<'a> {
     tensor: Option<Output>,
     model: Option<Arc<Output>>,
     report: Option<Output>,
+    notes: Vec<String>,
 }
 
 /// A job's result, beside its outcome.
@@ -61,6 +64,7 @@ impl<'a> Job<'a> {
             tensor: create(&args.output)?,
             model: create(&args.save_model)?.map(Arc::new),
             report: create(&args.report)?,
+            notes: Vec::new(),
         };
         job.model.iter().try_for_each(|output| output.check_model())?;
         Ok(job)
@@ -84,14 +88,9 @@ impl<'a> Job<'a> {
         solve: impl FnOnce(Options) -> retensor::Result<Outcome>,
     ) -> Result<Outcome> {
         self.tensor.iter().try_for_each(|output| output.check_dense(shape))?;
-        if self.cluster.is_leader() {
-            metadata.notes().iter().for_each(warn);
-        }
         let cancel = Cancel::new();
         let options = self.options()?.cancel(cancel.clone());
-        ctrlc::set_handler(
-            move || if cancel.is_cancelled() { std::process::exit(130) } else { cancel.cancel() },
-        )?;
+        signals::cancel_on_request(cancel)?;
         let progress = Arc::new(Progress::new(self.cluster.is_leader() && !self.args.quiet));
         let saver =
             self.model.clone().map(|output| Saver::new(output, metadata.clone(), self.args.save_every));
@@ -128,48 +127,90 @@ impl<'a> Job<'a> {
         self.args.output.is_some()
     }
 
-    /// Writes every output, puts them in place together, and prints the summary.
-    pub fn finish(self, outcome: &Outcome, findings: Findings<'_>) -> Result<()> {
+    /// Whether the filled tensor is all that is asked for.
+    pub fn needs_no_model(&self) -> bool {
+        let args = self.args;
+        !args.json
+            && [&args.save_model, &args.report, &args.truth, &args.init].iter().all(|path| path.is_none())
+    }
+
+    /// Checks that the output can hold a tensor with values like these.
+    pub fn check_output(
+        &self,
+        values: impl IntoIterator<Item = f64>,
+        shape: &[usize],
+        metadata: &Metadata,
+    ) -> Result<()> {
+        let Some(output) = &self.tensor else { return Ok(()) };
+        output.check_dense(shape)?;
+        Ok(output.check_values(values, shape, metadata)?)
+    }
+
+    /// Says something about the input at once, and keeps it for the summary.
+    pub fn note(&mut self, note: impl ToString) {
+        if self.cluster.is_leader() {
+            warn(note.to_string());
+        }
+        self.notes.push(note.to_string());
+    }
+
+    pub fn write_tensor(&self, tensor: Option<&Dataset>) -> Result<()> {
+        self.tensor.iter().zip(tensor).try_for_each(|(output, tensor)| write(output, tensor))
+    }
+
+    /// Saves the model, and only then does `rest`. If that fails, the model is kept even if nobody asked for it.
+    pub fn keeping<T>(
+        &self,
+        outcome: &Outcome,
+        metadata: &Metadata,
+        rest: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let save = |output: &Output| {
+            let model =
+                saved(outcome.model.clone(), &outcome.stop_reason.to_string(), &outcome.tuning, metadata);
+            Ok(output.write_model(&model)?.commit()?)
+        };
+        let is_saved = self.model.as_deref().map(save).transpose();
+        let error = match (is_saved, rest()) {
+            (Ok(_), Ok(result)) => return Ok(result),
+            (Ok(Some(())), Err(error)) => {
+                return Err(anyhow!(
+                    "{error:#}; the model was saved, and `retensor predict` writes its tensor"
+                ));
+            }
+            (Err(error), _) | (Ok(None), Err(error)) => error,
+        };
+        let rescue = || -> Result<PathBuf> {
+            let path =
+                tempfile::Builder::new().prefix("retensor-").suffix(".npz").tempfile()?.into_temp_path();
+            save(&Output::create(&path)?)?;
+            Ok(path.keep()?)
+        };
+        match self.cluster.is_leader().then(rescue) {
+            Some(Ok(path)) => Err(anyhow!(
+                "{error:#}; the model is kept as {}, and `retensor predict` writes its tensor",
+                path.display()
+            )),
+            _ => Err(error),
+        }
+    }
+
+    /// Writes the tensor and the report, and prints the summary.
+    pub fn finish(&self, outcome: &Outcome, findings: Findings<'_>) -> Result<()> {
         if !self.cluster.is_leader() {
             return Ok(());
         }
-        let Findings { input, metadata, summary, given, tensor } = findings;
-        let mut written = Vec::new();
-        if let Some(output) = &self.model {
-            written.push(output.write_model(&saved(
-                outcome.model.clone(),
-                &outcome.stop_reason.to_string(),
-                &outcome.tuning,
-                metadata,
-            ))?);
-        }
-        if let Some((output, tensor)) = self.tensor.as_ref().zip(tensor) {
-            written.push(output.write(&tensor)?);
-        }
+        let Findings { input, metadata, mut summary, given, tensor } = findings;
+        summary.add_source(metadata);
+        summary.add_said(&self.notes);
+        self.write_tensor(tensor.as_ref())?;
         if let Some(output) = &self.report {
-            written.push(
-                output.write_bytes(report::page(input, outcome, &summary, given, metadata)?.as_bytes())?,
-            );
+            output
+                .write_bytes(report::page(input, outcome, &summary, given, metadata)?.as_bytes())?
+                .commit()?;
         }
-        written.into_iter().try_for_each(|files| files.commit())?;
         summary.print(self.args.json, self.args.quiet)
     }
-}
-
-/// Reads a second tensor that must have the input's shape.
-pub fn read_matching(path: &Path, role: &str, shape: &[usize], options: &ReadOptions) -> Result<Dataset> {
-    // A list does not state its shape, and may not reach the last slices.
-    let is_list = path.extension().is_some_and(|extension| extension == "tns");
-    let options = if is_list { options.clone().shape(shape) } else { options.clone() };
-    let dataset = tensor_io::read(path, &options).with_context(|| format!("reading the {role}"))?;
-    if dataset.shape() != shape {
-        bail!(
-            "the {role} {} has shape {:?}, but the tensor has shape {shape:?}",
-            path.display(),
-            dataset.shape()
-        );
-    }
-    Ok(dataset)
 }
 
 /// The model's dense tensor, if it is to be written.

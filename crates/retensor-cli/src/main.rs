@@ -9,34 +9,39 @@ mod cluster;
 mod commands;
 mod job;
 mod progress;
+mod reading;
 mod report;
 mod saving;
+mod signals;
 mod summary;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::args::{Cli, Command};
+use crate::args::{Cli, Command, Complete, Recover};
 use crate::cluster::Cluster;
 
 fn main() -> ExitCode {
-    let cluster = match Cluster::join() {
-        Ok(cluster) => cluster,
-        Err(error) => return fail(&error, cluster::launched_as_leader()),
-    };
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(usage) => {
-            if cluster.is_leader() {
-                usage.print().ok();
-            }
+            usage.print().ok();
             return ExitCode::from(usage.exit_code() as u8);
         }
     };
-    match cluster.conclude(run(&cli.command, &cluster)) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => fail(&error, cluster.is_leader()),
+    // Under a launcher, any other command runs by itself in each process.
+    let cluster = match &cli.command {
+        Command::Complete(Complete { job, .. }) | Command::Recover(Recover { job, .. }) if !job.no_mpi => {
+            Cluster::join()
+        }
+        _ => Ok(Cluster::alone()),
+    };
+    match cluster {
+        Ok(cluster) => cluster
+            .conclude(run(&cli.command, &cluster))
+            .map_or_else(|error| fail(&error, cluster.is_leader()), |()| ExitCode::SUCCESS),
+        Err(error) => fail(&error, true),
     }
 }
 
@@ -44,9 +49,6 @@ fn run(command: &Command, cluster: &Cluster) -> anyhow::Result<()> {
     match command {
         Command::Complete(args) => commands::complete::run(args, cluster),
         Command::Recover(args) => commands::recover::run(args, cluster),
-        _ if cluster.size() > 1 => {
-            anyhow::bail!("only `complete` and `recover` run under mpirun; start this command by itself")
-        }
         Command::Decompose(args) => commands::decompose::run(args, cluster),
         Command::Predict(args) => commands::files::predict(args),
         Command::Info(args) => commands::info::run(args),

@@ -1,11 +1,19 @@
-//! Saving a model, at the end of a job and at intervals before it.
+//! Writing a tensor; and saving a model, at the end of a job and at intervals before it.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use retensor::{Model, Tuning, Update};
-use tensor_io::{Metadata, Output, SavedModel};
+use tensor_io::{Dataset, Metadata, Output, SavedModel};
+
+use crate::summary::warn;
+
+pub fn write(output: &Output, dataset: &Dataset) -> Result<()> {
+    let written = output.write(dataset)?;
+    written.notes().iter().for_each(warn);
+    Ok(written.commit()?)
+}
 
 pub fn saved(model: Model, stop_reason: &str, tuning: &Tuning, metadata: &Metadata) -> SavedModel {
     let mut saved = SavedModel::new(model);

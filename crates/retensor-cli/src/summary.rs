@@ -14,6 +14,8 @@ use tensor_io::{Dataset, Metadata, Values};
 pub struct Summary {
     fields: Map<String, Value>,
     pub warnings: Vec<String>,
+    /// How many of them, at the end, have been said already.
+    said: usize,
 }
 
 pub fn warn(message: impl Display) {
@@ -92,6 +94,26 @@ impl Summary {
         summary
     }
 
+    /// What was read: the array or the column of values, and the keys or what the indices count from.
+    pub fn add_source(&mut self, metadata: &Metadata) {
+        metadata.variable().into_iter().for_each(|name| self.set("variable", name));
+        let key = |(name, labels): (&str, &[String])| json!({"name": name, "from": labels.first(), "to": labels.last()});
+        if let keys @ [_, ..] =
+            &(0..).map_while(|mode| metadata.labels(mode)).map(key).collect::<Vec<_>>()[..]
+        {
+            self.set("keys", keys);
+        }
+        if let bases @ [_, ..] = metadata.index_bases() {
+            self.set("index_bases", bases);
+        }
+    }
+
+    /// Warnings that were given before the solve. They must be added last.
+    pub fn add_said(&mut self, warnings: &[String]) {
+        self.warnings.extend_from_slice(warnings);
+        self.said = warnings.len();
+    }
+
     /// Scores a model on the entries of `truth` that are not NaN.
     pub fn score(&mut self, model: &Model, truth: &Dataset) -> Result<()> {
         let (estimate, truth) = match &truth.values {
@@ -124,7 +146,7 @@ impl Summary {
     }
 
     pub fn print(mut self, json: bool, quiet: bool) -> Result<()> {
-        self.warnings.iter().for_each(warn);
+        self.warnings[..self.warnings.len() - self.said].iter().for_each(warn);
         let text = if json {
             self.set("warnings", self.warnings.clone());
             format!("{}\n", Value::Object(self.fields))

@@ -1,5 +1,8 @@
 //! The binary, run as a user runs it.
 
+#[path = "commands/safeguards.rs"]
+mod safeguards;
+
 use std::process::{Command, Output as Finished};
 
 use ndarray::{ArrayD, Axis};

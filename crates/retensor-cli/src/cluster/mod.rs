@@ -11,16 +11,16 @@ use ndarray::Array1;
 use retensor::sensing::{Operator, Problem};
 use tensor_core::AllReduce;
 
+use crate::summary::warn;
+
 /// What launchers put in the environment: the number of processes, and this one's rank.
 const SIZE_VARIABLES: [&str; 2] = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"];
 const RANK_VARIABLES: [&str; 3] = ["PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"];
+const SLURM_SIZE: &str = "SLURM_STEP_NUM_TASKS";
+const OPT_OUT: &str = "pass --no-mpi if the jobs are separate";
 
 fn from_launcher(names: &[&str]) -> Option<usize> {
     names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
-}
-
-pub fn launched_as_leader() -> bool {
-    from_launcher(&RANK_VARIABLES).unwrap_or(0) == 0
 }
 
 /// A communicator that can also end a job on every process at once.
@@ -32,22 +32,43 @@ trait Peers: AllReduce {
 pub struct Cluster {
     rank: usize,
     size: usize,
-    on_this_machine: usize,
+    /// The processes that may use the same cores as this one. One that is bound to its own is alone there.
+    on_these_cores: usize,
     peers: Option<Arc<dyn Peers>>,
 }
 
 impl Cluster {
     pub fn join() -> Result<Self> {
+        let (rank, size) = (from_launcher(&RANK_VARIABLES), from_launcher(&SIZE_VARIABLES));
+        let tasks = from_launcher(&[SLURM_SIZE]);
         #[cfg(feature = "mpi")]
-        if from_launcher(&RANK_VARIABLES).is_some() {
-            return world::join();
+        if rank.is_some() {
+            let cluster = world::join()?;
+            return match size.or(tasks).filter(|&launched| {
+                cluster.size == 1 && launched > 1 || size.is_some() && launched != cluster.size
+            }) {
+                Some(launched) => anyhow::bail!(
+                    "the launcher started {launched} processes, but MPI joined {}; use the mpirun of the MPI that retensor was built with, or {OPT_OUT}",
+                    cluster.size
+                ),
+                None => Ok(cluster),
+            };
         }
-        if from_launcher(&SIZE_VARIABLES).unwrap_or(1) > 1 || !launched_as_leader() {
+        if size.unwrap_or(1) > 1 || rank.unwrap_or(0) > 0 {
             anyhow::bail!(
-                "this retensor was started under mpirun but built without MPI, so each process would do the whole job; build it with `--features mpi`"
+                "this retensor was started under mpirun but built without MPI, so each process would do the whole job; build it with `--features mpi`, or {OPT_OUT}"
             );
         }
-        Ok(Self { rank: 0, size: 1, on_this_machine: 1, peers: None })
+        if let Some(tasks @ 2..) = tasks {
+            warn(format!(
+                "srun started {tasks} tasks without MPI, so each does its whole job; to share one job use srun --mpi=pmi2, or {OPT_OUT}"
+            ));
+        }
+        Ok(Self::alone())
+    }
+
+    pub fn alone() -> Self {
+        Self { rank: 0, size: 1, on_these_cores: 1, peers: None }
     }
 
     pub fn rank(&self) -> usize {
@@ -65,10 +86,10 @@ impl Cluster {
 
     /// This process's share of the machine's cores. Zero leaves the choice to rayon.
     pub fn default_threads(&self) -> usize {
-        if self.on_this_machine == 1 {
+        if self.on_these_cores == 1 {
             0
         } else {
-            (std::thread::available_parallelism().map_or(1, usize::from) / self.on_this_machine).max(1)
+            (std::thread::available_parallelism().map_or(1, usize::from) / self.on_these_cores).max(1)
         }
     }
 

@@ -3,6 +3,7 @@
 //! Every exchange opens with a message of fixed length, so a process that has failed can always
 //! take part in the next one, whatever the others were about to sum. Short sums ride inside it.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -33,12 +34,23 @@ pub(super) fn join() -> anyhow::Result<Cluster> {
     let (universe, _) =
         mpi::initialize_with_threading(Threading::Funneled).context("MPI could not be started")?;
     let world = universe.world();
-    let (rank, size, on_this_machine) =
-        (world.rank() as usize, world.size() as usize, world.split_shared(0).size() as usize);
+    let (rank, size, machine) = (world.rank() as usize, world.size() as usize, world.split_shared(0));
+    let (own, mut all) = (allowed_cores(), vec![0_u64; machine.size() as usize]);
+    machine.all_gather_into(&own, &mut all[..]);
+    let on_these_cores = all.iter().filter(|&&cores| cores == own).count();
+    drop(machine);
     let peers =
         Arc::new(World { _universe: universe, failure: OnceLock::new(), traffic: Default::default() });
     // A lone process needs no peers, but MPI must still be ended in order.
-    Ok(Cluster { rank, size, on_this_machine, peers: (size > 1).then_some(peers) })
+    Ok(Cluster { rank, size, on_these_cores, peers: (size > 1).then_some(peers) })
+}
+
+/// A hash of the set of cores that this process may use. Where the system does not say, all processes get the same.
+fn allowed_cores() -> u64 {
+    let (status, mut hasher) =
+        (std::fs::read_to_string("/proc/self/status").unwrap_or_default(), DefaultHasher::new());
+    status.lines().find(|line| line.starts_with("Cpus_allowed_list")).hash(&mut hasher);
+    hasher.finish()
 }
 
 impl World {

@@ -6,6 +6,8 @@ use tensor_core::memory;
 use tensor_io::{Dataset, SavedModel};
 
 use crate::args::Info;
+use crate::cluster::Cluster;
+use crate::reading::mark_missing;
 use crate::summary::Summary;
 
 /// Empty slices listed for one mode, at most.
@@ -20,8 +22,10 @@ pub fn run(args: &Info) -> Result<()> {
         return summary.print(args.json, false);
     }
     let mut dataset = tensor_io::read(&args.file, &args.reading.options())?;
-    args.missing.into_iter().for_each(|value| dataset.mark_missing(value));
-    describe(&dataset)?.print(args.json, false)
+    let note = mark_missing(&mut dataset, args.missing, &Cluster::alone())?;
+    let mut summary = describe(&dataset)?;
+    summary.warnings.extend(note);
+    summary.print(args.json, false)
 }
 
 fn describe(dataset: &Dataset) -> Result<Summary> {
@@ -42,14 +46,7 @@ fn describe(dataset: &Dataset) -> Result<Summary> {
     let mut summary = Summary::default();
     summary.set("shape", shape);
     summary.set("type", metadata.element_type());
-    metadata.variable().into_iter().for_each(|name| summary.set("variable", name));
-    if metadata.labels(0).is_some() {
-        let key = |(name, labels): (&str, &[String])| json!({"name": name, "from": labels.first(), "to": labels.last()});
-        summary.set(
-            "keys",
-            (0..shape.len()).filter_map(|mode| metadata.labels(mode)).map(key).collect::<Value>(),
-        );
-    }
+    summary.add_source(metadata);
     summary.set("min", low);
     summary.set("max", high);
     summary.set("observed", known);

@@ -23,11 +23,13 @@ enum Source {
 }
 
 impl Source {
-    fn open(path: &Path) -> Result<Self> {
+    fn open(path: &Path, job: &mut Job<'_>) -> Result<Self> {
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy")) {
             return Ok(Self::Mapped(MappedArray::open(path)?));
         }
-        Ok(Self::Loaded(tensor_io::read(path, &ReadOptions::new())?.into_dense()?))
+        let dataset = tensor_io::read(path, &ReadOptions::new())?;
+        dataset.metadata.notes().iter().for_each(|note| job.note(note));
+        Ok(Self::Loaded(dataset.into_dense()?))
     }
 
     fn shape(&self) -> &[usize] {
@@ -80,16 +82,17 @@ impl Share {
 }
 
 pub fn run(args: &Recover, cluster: &Cluster) -> Result<()> {
-    let job = Job::prepare(&args.job, cluster)?;
+    let mut job = Job::prepare(&args.job, cluster)?;
     let [own_operator, own_measurements] =
         [&args.operator, &args.measurements].map(|path| cluster.own_file(path));
     if own_operator.is_some() != own_measurements.is_some() {
         bail!("either both of --operator and --measurements have {{rank}} in their names, or neither");
     }
-    let source = Source::open(own_operator.as_ref().unwrap_or(&args.operator))?;
+    let source = Source::open(own_operator.as_ref().unwrap_or(&args.operator), &mut job)?;
     let measurements =
-        tensor_io::read(own_measurements.as_ref().unwrap_or(&args.measurements), &ReadOptions::new())?
-            .into_dense()?;
+        tensor_io::read(own_measurements.as_ref().unwrap_or(&args.measurements), &ReadOptions::new())?;
+    measurements.metadata.notes().iter().for_each(|note| job.note(note));
+    let measurements = measurements.into_dense()?;
     let share = Share::new(source.shape().first().copied().unwrap_or(0), own_operator.is_some(), cluster)?;
     let shape = tensor_shape(args, source.shape(), measurements.shape(), share.total)?;
     if let Some(odd) = cluster.gather(&shape)?.into_iter().find(|other| *other != shape) {
@@ -128,14 +131,22 @@ pub fn run(args: &Recover, cluster: &Cluster) -> Result<()> {
         )?;
         solve(&|options| retensor::recover(&problem, options))?
     };
-    let mut summary = Summary::of_outcome(&outcome, &metadata);
-    summary.set("measurements", share.total * per_row);
-    truth.iter().try_for_each(|truth| summary.score(&outcome.model, truth))?;
-    let tensor = dense_output(&job, &outcome.model, &metadata)?;
-    job.finish(
-        &outcome,
-        Findings { input: &args.measurements, metadata: &metadata, summary, given: Given::Nothing, tensor },
-    )
+    job.keeping(&outcome, &metadata, || {
+        let mut summary = Summary::of_outcome(&outcome, &metadata);
+        summary.set("measurements", share.total * per_row);
+        truth.iter().try_for_each(|truth| summary.score(&outcome.model, truth))?;
+        let tensor = dense_output(&job, &outcome.model, &metadata)?;
+        job.finish(
+            &outcome,
+            Findings {
+                input: &args.measurements,
+                metadata: &metadata,
+                summary,
+                given: Given::Nothing,
+                tensor,
+            },
+        )
+    })
 }
 
 /// The unknown tensor's shape, once the operator and the measurements are seen to agree.

@@ -1,16 +1,19 @@
 //! From the files to this process's observed entries.
 
+use std::path::Path;
+
 use anyhow::{Result, bail};
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array2, ArrayD, Axis};
 use retensor::sensing::Entries;
 use tensor_io::{Dataset, Metadata, ReadOptions, Sparse, Values};
 
 use crate::args::Complete;
 use crate::cluster::Cluster;
-use crate::job::read_matching;
+use crate::job::Job;
+use crate::reading::{mark_missing, read_matching};
 
 /// This process's share of the input, with NaN wherever an entry is missing.
-pub(super) fn load(args: &Complete, cluster: &Cluster) -> Result<Dataset> {
+pub(super) fn load(args: &Complete, cluster: &Cluster, job: &mut Job<'_>) -> Result<Dataset> {
     let (options, own_file) = (args.reading.options(), cluster.own_file(&args.input));
     let mut dataset = match &own_file {
         Some(path) => tensor_io::read(path, &options)?,
@@ -19,33 +22,85 @@ pub(super) fn load(args: &Complete, cluster: &Cluster) -> Result<Dataset> {
         }
         None => tensor_io::read(&args.input, &options)?,
     };
-    args.missing.into_iter().for_each(|value| dataset.mark_missing(value));
+    dataset.metadata.notes().iter().for_each(|note| job.note(note));
+    mark_missing(&mut dataset, args.missing, cluster)?.into_iter().for_each(|note| job.note(note));
+    let bad_bands = dataset.metadata.bad_bands();
+    if let (&[_, _, bands], false) = (dataset.shape(), bad_bands.is_empty()) {
+        hide(
+            &mut dataset,
+            &Array1::from_shape_fn(bands, |band| f64::from(!bad_bands.contains(&band))).into_dyn(),
+        );
+    }
     if let Some(path) = &args.mask {
-        let options =
-            args.reading.shape.iter().fold(ReadOptions::new(), |options, shape| options.shape(shape));
-        let mask = read_matching(
+        let mask = read_mask(
             &cluster.own_file(path).unwrap_or_else(|| path.clone()),
-            "mask",
             dataset.shape(),
-            &options,
-        )?
-        .into_dense()?;
-        let apply = |value: &mut f64, mask: &f64| {
-            *value = if *mask == 0.0 || mask.is_nan() { f64::NAN } else { *value }
-        };
-        match &mut dataset.values {
-            Values::Dense(tensor) => tensor.zip_mut_with(&mask, apply),
-            Values::Sparse(sparse) => sparse
-                .values
-                .iter_mut()
-                .zip(sparse.coordinates.rows())
-                .for_each(|(value, at)| apply(value, &mask[at.to_vec().as_slice()])),
+            args.reading.shape.is_some(),
+        )?;
+        if cluster.sum_one(f64::from(mask.iter().any(|&kept| is_gap(kept))))? == 0.0 {
+            job.note("the mask is nowhere zero, so it marks no entry as missing");
         }
+        hide(&mut dataset, &mask);
     }
     if own_file.is_some() {
         join_own_files(dataset, args.reading.shape.is_some(), cluster)
     } else {
         Ok(dataset)
+    }
+}
+
+fn is_gap(mask: f64) -> bool {
+    mask == 0.0 || mask.is_nan()
+}
+
+/// The mask, with as many modes as the tensor. It may leave out the last modes, or else the first, and have a size of 1 in any.
+fn read_mask(path: &Path, shape: &[usize], is_folded: bool) -> Result<ArrayD<f64>> {
+    let options = if is_folded { ReadOptions::new().shape(shape) } else { ReadOptions::new() };
+    let mismatch = match read_matching(path, "mask", shape, &options) {
+        Ok(mask) => return Ok(mask.into_dense()?),
+        Err(mismatch) => mismatch,
+    };
+    // A list's absent entries would make its shape a guess.
+    let Ok(Dataset { values: Values::Dense(mut mask), .. }) = tensor_io::read(path, &ReadOptions::new())
+    else {
+        return Err(mismatch);
+    };
+    // A black and white picture is often saved in colour.
+    if mask.ndim() == 3
+        && shape.get(2) != mask.shape().get(2)
+        && mask
+            .rows()
+            .into_iter()
+            .all(|pixel| pixel.len() == 3 && pixel.iter().all(|&value| value == pixel[0]))
+    {
+        mask = mask.index_axis_move(Axis(2), 0);
+    }
+    let ones = vec![1; shape.len().saturating_sub(mask.ndim())];
+    let fits = |sizes: &Vec<usize>| {
+        sizes.len() == shape.len() && sizes.iter().zip(shape).all(|(size, own)| size == own || *size == 1)
+    };
+    let sizes = [[mask.shape(), &ones].concat(), [&ones, mask.shape()].concat()]
+        .into_iter()
+        .find(fits)
+        .ok_or(mismatch)?;
+    Ok(mask.to_shape(sizes)?.into_owned())
+}
+
+/// Makes the entries missing where the mask, which must broadcast, is zero.
+fn hide(dataset: &mut Dataset, mask: &ArrayD<f64>) {
+    let apply = |value: &mut f64, &mask: &f64| *value = if is_gap(mask) { f64::NAN } else { *value };
+    match &mut dataset.values {
+        Values::Dense(tensor) => tensor.zip_mut_with(mask, apply),
+        Values::Sparse(sparse) => {
+            for (value, at) in sparse.values.iter_mut().zip(sparse.coordinates.rows()) {
+                let own = at
+                    .iter()
+                    .skip(at.len() - mask.ndim())
+                    .zip(mask.shape())
+                    .map(|(index, size)| index % size);
+                apply(value, &mask[own.collect::<Vec<_>>().as_slice()]);
+            }
+        }
     }
 }
 

@@ -5,7 +5,7 @@ mod input;
 use anyhow::Result;
 use ndarray::ArrayD;
 use retensor::sensing::{Entries, Problem};
-use retensor::{Factored, Model};
+use retensor::{Factored, Warning};
 use tensor_core::{AllReduce, Field};
 use tensor_io::{Dataset, Metadata, Values};
 
@@ -20,8 +20,8 @@ use crate::summary::Summary;
 const GATHER_BLOCK: usize = 1 << 18;
 
 pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
-    let job = Job::prepare(&args.job, cluster)?;
-    let dataset = load(args, cluster)?;
+    let mut job = Job::prepare(&args.job, cluster)?;
+    let dataset = load(args, cluster, &mut job)?;
     let shape = dataset.shape().to_vec();
     let Dataset { values, metadata, .. } = dataset;
     let (entries, values) = observed(values)?;
@@ -32,6 +32,22 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
         }
         None => (known, None),
     };
+    job.check_output(problem.measurements().iter().copied(), &shape, &metadata)?;
+    for doubt in retensor::doubts(&problem)? {
+        let is_whole = matches!(doubt, Warning::NothingMissing { .. });
+        job.note(match doubt {
+            Warning::NothingMissing { likely_mark: Some(mark), .. }
+            | Warning::MarkTakenAsData { mark, .. } => format!("{doubt}: pass --missing={mark:?}"),
+            Warning::NothingMissing { .. } => format!("{doubt}; mark the gaps with --missing or --mask"),
+            _ => doubt.to_string(),
+        });
+        if is_whole && job.needs_no_model() {
+            let zeros = || Ok(ArrayD::zeros(shape.as_slice()));
+            let tensor =
+                job.wants_tensor().then(|| fill(&problem, &shape, zeros, &metadata, cluster)).transpose()?;
+            return job.write_tensor(tensor.flatten().as_ref());
+        }
+    }
     let truth = job.truth(&shape, &args.reading.options())?;
     let mut outcome = job.solve(&shape, &metadata, |options| {
         retensor::complete(&problem, &options.non_negative(args.nonneg))
@@ -40,53 +56,56 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
         outcome.model = Field::reshaped(&outcome.model, &shape)?.into();
     }
 
-    let mut summary = Summary::of_outcome(&outcome, &metadata);
-    summary.set("observed", problem.measurement_count());
-    if let Some(hidden) = &hidden {
-        summary.set("hidden", hidden.measurement_count());
-        summary.set("relative_error", retensor::score(hidden, &outcome.model)?);
-    }
-    let dense_truth = args.job.truth.is_some()
-        && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))? > 0.0;
-    let filled = if job.wants_tensor() || dense_truth {
-        tensor_core::memory::release_free();
-        fill(&problem, &outcome.model, &metadata, cluster)?
-    } else {
-        None
-    };
-    if let Some(mut truth) = truth {
-        // The entries that were given say nothing of how well the others were filled.
-        if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
-            (&mut truth.values, &filled)
-            && filled.iter().any(|&filled| filled)
-        {
-            truth.zip_mut_with(filled, |value, &filled| *value = if filled { *value } else { f64::NAN });
+    job.keeping(&outcome, &metadata, || {
+        let mut summary = Summary::of_outcome(&outcome, &metadata);
+        summary.set("observed", problem.measurement_count());
+        if let Some(hidden) = &hidden {
+            summary.set("hidden", hidden.measurement_count());
+            summary.set("relative_error", retensor::score(hidden, &outcome.model)?);
         }
-        summary.score(&outcome.model, &truth)?;
-    }
-    job.finish(
-        &outcome,
-        Findings {
-            input: &args.input,
-            metadata: &metadata,
-            summary,
-            given: Given::Entries(&problem),
-            tensor: filled,
-        },
-    )
+        let dense_truth = args.job.truth.is_some()
+            && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))?
+                > 0.0;
+        let filled = if job.wants_tensor() || dense_truth {
+            tensor_core::memory::release_free();
+            fill(&problem, &shape, || outcome.model.to_dense(), &metadata, cluster)?
+        } else {
+            None
+        };
+        if let Some(mut truth) = truth {
+            // The entries that were given say nothing of how well the others were filled.
+            if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
+                (&mut truth.values, &filled)
+                && filled.iter().any(|&filled| filled)
+            {
+                truth.zip_mut_with(filled, |value, &filled| *value = if filled { *value } else { f64::NAN });
+            }
+            summary.score(&outcome.model, &truth)?;
+        }
+        job.finish(
+            &outcome,
+            Findings {
+                input: &args.input,
+                metadata: &metadata,
+                summary,
+                given: Given::Entries(&problem),
+                tensor: filled,
+            },
+        )
+    })
 }
 
 /// The completed tensor, on the leading process. Each process sends it the entries that it observed.
 fn fill(
     problem: &Problem<Entries>,
-    model: &Model,
+    shape: &[usize],
+    background: impl FnOnce() -> retensor::Result<ArrayD<f64>>,
     metadata: &Metadata,
     cluster: &Cluster,
 ) -> Result<Option<Dataset>> {
-    let shape = &model.shape()[..];
     let mut output = cluster
         .is_leader()
-        .then(|| model.to_dense().map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()])))
+        .then(|| background().map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()])))
         .transpose()?;
     let mut offsets = Vec::with_capacity(problem.measurements().len());
     problem.operator().for_each(|_, index| {
