@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use ndarray::{Array2, ArrayViewD, Axis, Zip, concatenate};
+use ndarray::{Array2, ArrayViewD, Axis, Zip, concatenate, s};
 use numpy::{
-    IntoPyArray, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4, PyReadonlyArrayDyn,
+    IntoPyArray, PyArray1, PyArray2, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4,
+    PyReadonlyArrayDyn,
 };
 use pyo3::prelude::*;
 use retensor::sensing::{Dense, Entries, Problem, Slicewise};
@@ -111,6 +112,8 @@ pub struct Observed {
     shape: Vec<usize>,
 }
 
+type Listing<'py> = (Vec<usize>, Bound<'py, PyArray2<usize>>, Bound<'py, PyArray1<f64>>);
+
 /// A single series as one column, and any other array as it is.
 fn as_column<T>(array: ArrayViewD<'_, T>) -> ArrayViewD<'_, T> {
     if array.ndim() == 1 { array.insert_axis(Axis(1)) } else { array }
@@ -168,6 +171,21 @@ impl Observed {
         let part = |problem| Self { problem, shape: self.shape.clone() };
         detached(py, || retensor::hide(&self.problem, share, seed))
             .map(|(kept, hidden)| (part(kept), part(hidden)))
+    }
+
+    /// What is worth saying before the solve.
+    fn doubts(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        Ok(detached(py, || retensor::doubts(&self.problem))?.iter().map(ToString::to_string).collect())
+    }
+
+    /// The arguments of `from_coordinates`.
+    fn entries<'py>(&self, py: Python<'py>) -> Listing<'py> {
+        let coordinates = self.problem.operator().coordinates().slice(s![.., ..self.shape.len()]).to_owned();
+        (
+            self.shape.clone(),
+            coordinates.into_pyarray(py),
+            self.problem.measurements().clone().into_pyarray(py),
+        )
     }
 
     fn score(&self, py: Python<'_>, model: &Model) -> PyResult<f64> {

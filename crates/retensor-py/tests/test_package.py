@@ -1,14 +1,17 @@
 import doctest
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import tracemalloc
 
+import netCDF4
 import numpy as np
 import pytest
 import retensor
 import tensorly
+import xarray
 from tensorly.decomposition import parafac, tucker
 
 RANDOM = np.random.default_rng(0)
@@ -197,3 +200,36 @@ def test_a_single_series_is_filled():
     series = np.sin(np.arange(300) / 6)
     result = retensor.complete(series, mask=np.arange(300) % 37 < 33)
     assert result.tensor.shape == (300,) and np.abs(result.tensor - series).max() < 0.05
+
+
+def test_a_mask_is_honoured_wherever_it_sits(tmp_path):
+    raw = np.where(SEEN, TRUTH, 99.0)
+    masked = np.ma.array(raw, mask=~SEEN)
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        names = [file.createDimension(name, size).name for name, size in zip("abc", raw.shape, strict=True)]
+        variable = file.createVariable("x", "f8", names, fill_value=99.0)
+        variable[:] = masked
+        assert close(retensor.complete(variable).tensor)
+    turned = xarray.DataArray(SEEN, dims=names).transpose("c", "a", "b")
+    assert close(retensor.complete(xarray.DataArray(raw, dims=names), mask=turned).tensor)
+    for mask in [masked, np.ma.array(np.ones(raw.shape, bool), mask=~SEEN)]:
+        assert close(retensor.complete(raw, mask=mask).tensor)
+    for nested in [list(masked), [list(rows) for rows in masked]]:
+        assert close(retensor.complete(nested).tensor)
+    fibres = np.arange(14 * 12).reshape(14, 12) % 11 > 0
+    assert close(retensor.complete(np.where(fibres[..., None], TRUTH, 99.0), mask=fibres).tensor)
+    with pytest.raises(ValueError, match="first axes or the last"):
+        retensor.complete(np.ones((3, 3, 3)), mask=np.eye(3))
+
+
+def test_gaps_that_are_taken_for_data_are_pointed_out():
+    with pytest.warns(retensor.DataWarning) as caught:
+        result = retensor.complete(np.where(SEEN, TRUTH, -9999.0), missing=-999, rank=1)
+    assert "matches no entry" in str(caught[0].message) and "-9999.0 may mark" in result.warnings[-1]
+
+
+def test_a_result_pickles_whole():
+    series = np.where(np.arange(90) % 7 > 0, np.sin(np.arange(90) / 6), np.nan)
+    for result in [retensor.complete(GAPPY), retensor.complete(series), retensor.decompose(TRUTH, rank=3)]:
+        copy = pickle.loads(pickle.dumps(result))
+        assert np.array_equal(copy.tensor, result.tensor) and copy.history == result.history

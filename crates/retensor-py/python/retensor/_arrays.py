@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterable
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,8 +10,43 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 
+def with_masks(values: Any) -> Any:
+    """`values` as a masked array if it has masks that `numpy.asarray` would drop, and else as it is."""
+    if hasattr(values, "set_auto_mask"):  # A netCDF4 variable gives its mask only when it is sliced.
+        return values[...]
+    if isinstance(values, list | tuple):
+        items = [with_masks(item) if hasattr(item, "__len__") else item for item in values]
+        if any(isinstance(item, np.ma.MaskedArray) for item in items):
+            return np.ma.stack([np.ma.asarray(item) for item in items])
+    return values
+
+
+def kept_by(mask: Any, x: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Where the mask keeps an entry of `x`. Labelled arrays are matched by their labels, and others broadcast."""
+    if hasattr(mask, "dims") and set(mask.dims) <= set(getattr(x, "dims", ())):
+        mask = mask.expand_dims([name for name in x.dims if name not in mask.dims]).transpose(*x.dims)
+    elif hasattr(mask, "columns") and hasattr(x, "columns"):
+        labels = [(mask.index, x.index), (mask.columns, x.columns)]
+        if all(own.is_unique and set(own) == set(other) for own, other in labels):
+            mask = mask.loc[x.index, x.columns]
+    mask = with_masks(mask)
+    is_plain = isinstance(mask, np.ndarray) and not isinstance(mask, np.ma.MaskedArray) and mask.dtype == bool
+    keep = np.asarray(mask if is_plain else np.nan_to_num(real(mask, "the mask")) != 0)
+    ones = (1,) * (len(shape) - keep.ndim)
+    leading, trailing = (
+        len(own) == len(shape) and all(a in (1, b) for a, b in zip(own, shape, strict=True))
+        for own in (keep.shape + ones, ones + keep.shape)
+    )
+    # NumPy would lay it along the last axes, and a picture's mask lies along the first.
+    if not leading or (ones and trailing):
+        hint = "; to lay it along the first axes or the last, give it the others with a size of 1" if trailing else ""
+        raise ValueError(f"the mask has shape {list(keep.shape)}, but {list(shape)} is needed{hint}")
+    return np.broadcast_to(keep.reshape(keep.shape + ones), shape)
+
+
 def real(values: ArrayLike, name: str, axes: int | None = None) -> Array:
     """An aligned float64 array, which is `values` itself where it can be. Masked entries become NaN."""
+    values = with_masks(values)
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         kind = "complex" if array.dtype.kind == "c" else f"of type {array.dtype}"

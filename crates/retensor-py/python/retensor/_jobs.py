@@ -1,6 +1,7 @@
 """The three jobs."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -8,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Array, indices, real, sizes, whole
+from ._arrays import Array, indices, kept_by, real, sizes, whole, with_masks
 from ._options import Options, run
-from ._result import Result
+from ._result import DataWarning, Result
 
 
 def complete(
@@ -28,7 +29,7 @@ def complete(
 
     Args:
         x: The tensor, in which NaN and masked entries are missing. With `coordinates`, their values.
-        mask: Zero or false where an entry is missing.
+        mask: Zero, false or masked where an entry is missing. It may leave out the last axes.
         missing: A value that marks missing entries.
         coordinates: One row of indices for each value, or a tuple like that of `numpy.nonzero`.
         shape: With `coordinates`, the tensor's shape. By default they span it.
@@ -37,7 +38,7 @@ def complete(
         **options: See `Options`.
     """
     values = real(x, "x", axes=None if coordinates is None else 1)
-    keep = _kept(x, values, mask, missing)
+    keep, doubts = _kept(x, values, mask, missing)
     if coordinates is None:
         if shape is not None:
             raise ValueError("shape goes with coordinates; reshape x itself instead")
@@ -53,7 +54,11 @@ def complete(
     hidden = None
     if hide is not None:
         observed, hidden = observed.hide(hide, whole(options.get("seed", 0), "the seed"))
+    doubts += observed.doubts()
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     result = run(lambda settings: _native.complete(observed, settings), options)
+    result.warnings += doubts
     result._observed = observed
     if hidden is not None:
         result.relative_error = hidden.score(result._handle)
@@ -111,18 +116,20 @@ def decompose(x: ArrayLike, *, truth: ArrayLike | None = None, **options: Unpack
     return _score(run(lambda settings: _native.decompose(tensor, settings), options), truth)
 
 
-def _kept(x: ArrayLike, values: Array, mask: ArrayLike | None, missing: float | None) -> NDArray[np.bool_] | None:
-    keep = None
-    if mask is not None:
-        marks = np.asarray(mask)
-        keep = marks if marks.dtype == bool else np.nan_to_num(real(marks, "the mask")) != 0
-        if keep.shape != values.shape:
-            raise ValueError(f"the mask has shape {list(keep.shape)}, but {list(values.shape)} is needed")
+def _kept(
+    x: ArrayLike, values: Array, mask: ArrayLike | None, missing: float | None
+) -> tuple[NDArray[np.bool_] | None, list[str]]:
+    """Where an entry is kept, and what there is to say of a mask or a mark that hides none."""
+    keep, doubts = None if mask is None else kept_by(mask, x, values.shape), []
+    if keep is not None and keep.all():
+        doubts.append("the mask is nowhere zero, so it marks no entry as missing")
     if missing is not None:
         # Compared in the data's own type, in which the mark was rounded.
-        differs = np.asarray(x) != float(missing)
+        differs = np.asarray(with_masks(x)) != float(missing)
+        if differs.all() and not math.isnan(missing):
+            doubts.append(f"missing={missing} matches no entry")
         keep = differs if keep is None else keep & differs
-    return keep
+    return keep, doubts
 
 
 def _like(truth: ArrayLike, result: Result) -> Array:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import NamedTuple
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -66,6 +68,19 @@ class Result:
     def iterations(self) -> int:
         """The number of iterations in the history."""
         return self.history[-1].iteration if self.history else 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The model goes as its saved file, which every later release opens.
+        with TemporaryDirectory() as folder:
+            self.save(path := Path(folder, "model.npz"))
+            observed = None if self._observed is None else self._observed.entries()
+            return self.__dict__ | {"_handle": path.read_bytes(), "_observed": observed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with TemporaryDirectory() as folder:
+            (path := Path(folder, "model.npz")).write_bytes(state["_handle"])
+            observed = state["_observed"] and _native.Observed.from_coordinates(*state["_observed"])
+            self.__dict__.update(state, _handle=_native.load(path)[0], _observed=observed)
 
     def predict(self, coordinates: ArrayLike) -> Array:
         """The model's values at some coordinates, one row each, without forming the tensor."""
