@@ -58,3 +58,10 @@ def test_a_missing_band_is_filled_better_than_by_interpolation(case):
     given, filled, truth = case("smooth-band")
     band = np.isnan(given) & np.isfinite(truth)
     assert np.linalg.norm((filled - truth)[band]) < np.linalg.norm((interpolated(given, 1) - truth)[band])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_measurements_of_zeros_and_ones_are_recovered(shared, run, seed):
+    a, y, truth = (shared / f"cases/recover-equal-values/{name}.npy" for name in ["a", "y", "truth"])
+    summary = run("recover", "--operator", a, "--measurements", y, "--truth", truth, "--seed", seed, "--json")
+    assert summary["relative_error"] < 1e-6

@@ -106,3 +106,8 @@ def test_a_killed_rank_leaves_a_model_that_resumes(run):
         run(*job, "--max-iters", 1, "--json", *start, launcher=mpirun(2)) for start in ([], ["--init", "m.npz"])
     )
     assert resumed["residual"] < cold["residual"]
+
+
+def test_the_launcher_of_another_mpi_is_noticed(run):
+    launcher = ["env", "UCX_TLS=self,sm", "OMPI_COMM_WORLD_RANK=1", "OMPI_COMM_WORLD_SIZE=4"]
+    assert "started 4 processes, but MPI joined 1" in run("complete", "x.npy", fails=True, launcher=launcher)
