@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Parsed, fault};
+use crate::format::Format;
 
 const DATA_ENDINGS: [&str; 8] = ["", "img", "dat", "raw", "bin", "bsq", "bil", "bip"];
 
@@ -51,7 +52,12 @@ pub(crate) fn output_names(target: &Path) -> Parsed<(PathBuf, PathBuf)> {
         let fresh = if is_named { stem } else { target.with_extension("img") };
         return match (data_beside(target), target.is_file()) {
             (Some(data), true) => Ok((target.to_owned(), data)),
-            (None, _) if !fresh.exists() => Ok((target.to_owned(), fresh)),
+            // Only a file with no ending is read before the new one.
+            (other, _)
+                if !fresh.exists() && other.as_ref().is_none_or(|other| other.extension().is_some()) =>
+            {
+                Ok((target.to_owned(), fresh))
+            }
             (other, _) => Err(fault!(
                 "its data would replace or be hidden by {}, which is not this header's; choose another name, or name the data file",
                 other.unwrap_or(fresh).display()
@@ -59,11 +65,24 @@ pub(crate) fn output_names(target: &Path) -> Parsed<(PathBuf, PathBuf)> {
         };
     }
     let shared = shared_header(target).unwrap_or_else(|| target.with_extension("hdr"));
-    let is_anothers = claimants(&shared)
-        .any(|data| data.file_name() != target.file_name() && !is_same(&data, target))
-        || shared.is_file() && !target.is_file();
+    let is_other = |file: &Path| file.file_name() != target.file_name() && !is_same(file, target);
+    let is_anothers = claimants(&shared).any(|data| is_other(&data))
+        || oddly_named_data(&shared).any(|data| is_other(&data));
     let fresh = if is_anothers { target.with_added_extension("hdr") } else { shared };
     Ok((own_header(target).unwrap_or(fresh), target.to_owned()))
+}
+
+/// The files with no usual ending that are read by this header when they are named.
+fn oddly_named_data(header: &Path) -> impl Iterator<Item = PathBuf> {
+    let files =
+        std::fs::read_dir(header.with_file_name(".")).into_iter().flatten().flatten().map(|file| file.path());
+    files
+        .filter(|file| {
+            file.file_stem() == header.file_stem()
+                && !has_extension(file, "hdr")
+                && own_header(file).is_none()
+        })
+        .filter(|file| matches!(Format::of(file), Ok(Format::Envi)))
 }
 
 /// Some file systems ignore the case of a name.

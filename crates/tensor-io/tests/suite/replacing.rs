@@ -64,3 +64,16 @@ fn older_frames_in_a_folder_are_named() {
     };
     assert!(notes(5).contains("`frame00006.png`") && notes(6).is_empty());
 }
+
+#[test]
+fn an_envi_header_is_reused_only_if_it_describes_nothing_else() {
+    let (folder, cube) = (Folder::new(), counting(&[3, 4, 5]));
+    std::fs::remove_file(folder.write("a.img", &counting(&[2, 2, 2]).into())).unwrap();
+    folder.put("a.npy", "");
+    std::fs::rename(folder.write("a.img", &cube.clone().into()), folder.path("a.radiance")).unwrap();
+    folder.write("a.img", &counting(&[2, 2, 2]).into());
+    assert_eq!([dense(&folder, "a.radiance"), dense(&folder, "a.img")], [cube.clone(), counting(&[2, 2, 2])]);
+    folder.put("b.bin", "unrelated");
+    folder.write("b.hdr", &cube.clone().into());
+    assert_eq!(dense(&folder, "b.hdr"), cube);
+}
