@@ -78,8 +78,7 @@ fn climb(arena: &mut Arena<'_, '_>, mut ladder: Ladder) -> Step<CpSearch> {
     if next == Next::Done && is_nearly_exact(arena, &best) {
         from_cp(arena, &best)?;
     }
-    let is_exact = arena.record.best.as_ref().is_some_and(|entry| arena.is_exact(entry));
-    let takes_penalties = arena.split.whole.entries().is_some() && !is_exact;
+    let takes_penalties = arena.split.whole.entries().is_some() && !arena.is_solved();
     let handover = if takes_penalties && arena.is_for_kriging()? { HANDOVER / 2 } else { HANDOVER };
     let is_slow = rank >= handover && !ladder.has_peaked() && !ladder.is_steep();
     Ok(match next {

@@ -1,7 +1,6 @@
 //! The simplest form of a tensor that one family has fitted exactly, or nearly so.
 
 use btd_solvers::Als;
-use ndarray::Array2;
 use solver_core::Driver;
 use tensor_core::linalg::{matmul, qr};
 use tensor_core::{Cp, Factored, Model, Result, Truncate, Tucker, TuckerRank};
@@ -24,8 +23,11 @@ const SCARCE: usize = 4;
 /// Entries of the largest core that is formed from a CP model.
 const MAX_CORE: usize = 1 << 22;
 
-fn lifted(bases: &[Array2<f64>], small: &[Array2<f64>]) -> Result<Vec<Array2<f64>>> {
-    bases.iter().zip(small).map(|(basis, small)| matmul(basis, small)).collect()
+/// A CP model of a Tucker model's core, as one of the whole tensor.
+fn lifted(tucker: &Tucker, of_core: Cp) -> Result<Model> {
+    let (weights, small) = of_core.into_parts();
+    let factors = tucker.factors().iter().zip(&small).map(|(basis, small)| matmul(basis, small));
+    Ok(Cp::new(weights, factors.collect::<Result<_>>()?)?.normalized().into())
 }
 
 /// Enters another form of an exact trial's tensor. Every fold has that same tensor, so the first one's serves for all.
@@ -52,12 +54,7 @@ pub(super) fn to_cp(arena: &mut Arena<'_, '_>, exact: &Trial, tucker: &Tucker, k
     for rank in (least..known.min(least + EXTRA_TERMS)).take_while(|&rank| size(Structure::Cp(rank)) < own) {
         let solution = driver.solve(&Als::cp(rank).seed(arena.plan.options.seed), tucker.core())?;
         if solution.residual() <= (10.0 * exact.error).max(POLISHABLE) {
-            let (weights, small) = solution.model.into_parts();
-            return restate(
-                arena,
-                exact,
-                Cp::new(weights, lifted(tucker.factors(), &small)?)?.normalized().into(),
-            );
+            return restate(arena, exact, lifted(tucker, solution.model)?);
         }
     }
     Ok(())
@@ -121,11 +118,7 @@ pub(super) fn cp_from_cores(arena: &mut Arena<'_, '_>, tucker: &Trial) -> Step<b
         if solution.residual() > 2.0 * tucker.error {
             return Ok(false);
         }
-        let (weights, small) = solution.model.into_parts();
-        starts.push(Fit {
-            model: Cp::new(weights, lifted(model.factors(), &small)?)?.normalized().into(),
-            ..fit.clone()
-        });
+        starts.push(Fit { model: lifted(&model, solution.model)?, ..fit.clone() });
     }
     let trial = arena.try_recipe(arena.plan.default_recipe(Structure::Cp(rank)), &starts, RUNG)?;
     if is_nearly_exact(arena, &trial) {
@@ -133,7 +126,7 @@ pub(super) fn cp_from_cores(arena: &mut Arena<'_, '_>, tucker: &Trial) -> Step<b
     } else if let Some((lower, fit)) = pruned(arena.split, &trial)? {
         arena.try_recipe(arena.plan.default_recipe(Structure::Cp(lower)), &[fit], RUNG)?;
     }
-    Ok(arena.record.best.as_ref().is_some_and(|best| arena.is_exact(best)))
+    Ok(arena.is_solved())
 }
 
 /// A model that is exact on standardized channels, and its ranks there. The channels' offsets add or hide one term.

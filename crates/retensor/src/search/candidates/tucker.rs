@@ -36,8 +36,10 @@ impl Contender for TuckerSearch {
         }
         if let Some(best) = arena.record.best.clone().filter(|_| self.is_grown) {
             walk(arena, &best)?;
-            let is_exact = arena.record.best.as_ref().is_some_and(|best| arena.is_exact(best));
-            return if is_exact { shed_components(arena) } else { Ok(()) }.map(|()| Next::Done);
+            if arena.is_solved() {
+                shed_components(arena)?;
+            }
+            return Ok(Next::Done);
         }
         let warm =
             self.latest.as_ref().map_or_else(|| arena.resumed("tucker"), |latest| latest.fits().to_vec());
@@ -60,16 +62,10 @@ impl Contender for TuckerSearch {
         let is_capped =
             (0..shape.len()).any(|mode| used[mode] == ceiling[mode] && room[mode] > ceiling[mode]);
         let has_plunged = self.latest.as_ref().is_some_and(|latest| trial.error < PLUNGE * latest.error);
-        if has_plunged && !is_capped && cp_from_cores(arena, &trial)? {
-            return Ok(Next::Done);
-        }
         self.is_grown = !gains || !arena.is_worth_trying(&Structure::Tucker(used));
         // On sparse data, CP terms often stray unless they start from the subspaces.
-        if self.is_grown
-            && !arena.plan.kriges()
-            && arena.split.whole.entries().is_some()
-            && cp_from_cores(arena, &trial)?
-        {
+        let is_sparse = !arena.plan.kriges() && arena.split.whole.entries().is_some();
+        if (has_plunged && !is_capped || self.is_grown && is_sparse) && cp_from_cores(arena, &trial)? {
             return Ok(Next::Done);
         }
         self.ceiling *= if is_capped { 2 } else { 1 };

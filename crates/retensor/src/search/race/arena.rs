@@ -155,6 +155,11 @@ impl Arena<'_, '_> {
         self.session.is_exact(trial.error)
     }
 
+    /// Whether this contender's own entry is exact.
+    pub(crate) fn is_solved(&self) -> bool {
+        self.record.best.as_ref().is_some_and(|best| self.is_exact(best))
+    }
+
     /// Another contender's entry that leaves nothing to gain but simplicity.
     pub(crate) fn exact_rival(&self) -> Option<&Trial> {
         self.rival.filter(|rival| self.is_exact(rival))
