@@ -154,6 +154,11 @@ impl<'a> Job<'a> {
         self.notes.push(note.to_string());
     }
 
+    /// Says what the reader of a file had to assume.
+    pub fn note_reading(&mut self, metadata: &Metadata) {
+        metadata.notes().iter().for_each(|note| self.note(note));
+    }
+
     pub fn write_tensor(&self, tensor: Option<&Dataset>) -> Result<()> {
         self.tensor.iter().zip(tensor).try_for_each(|(output, tensor)| write(output, tensor))
     }

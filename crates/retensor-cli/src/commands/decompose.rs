@@ -12,7 +12,7 @@ pub fn run(args: &Decompose, cluster: &Cluster) -> Result<()> {
     let mut job = Job::prepare(&args.job, cluster)?;
     let dataset = tensor_io::read(&args.input, &args.reading.options())?;
     let (metadata, tensor) = (dataset.metadata.clone(), dataset.into_dense()?);
-    metadata.notes().iter().for_each(|note| job.note(note));
+    job.note_reading(&metadata);
     job.check_output(tensor.iter().copied().filter(|value| !value.is_nan()), tensor.shape(), &metadata)?;
     let truth = job.truth(tensor.shape(), &args.reading.options())?;
     let outcome = job.solve(tensor.shape(), &metadata, |options| {

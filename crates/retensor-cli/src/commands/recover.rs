@@ -28,7 +28,7 @@ impl Source {
             return Ok(Self::Mapped(MappedArray::open(path)?));
         }
         let dataset = tensor_io::read(path, &ReadOptions::new())?;
-        dataset.metadata.notes().iter().for_each(|note| job.note(note));
+        job.note_reading(&dataset.metadata);
         Ok(Self::Loaded(dataset.into_dense()?))
     }
 
@@ -91,7 +91,7 @@ pub fn run(args: &Recover, cluster: &Cluster) -> Result<()> {
     let source = Source::open(own_operator.as_ref().unwrap_or(&args.operator), &mut job)?;
     let measurements =
         tensor_io::read(own_measurements.as_ref().unwrap_or(&args.measurements), &ReadOptions::new())?;
-    measurements.metadata.notes().iter().for_each(|note| job.note(note));
+    job.note_reading(&measurements.metadata);
     let measurements = measurements.into_dense()?;
     let share = Share::new(source.shape().first().copied().unwrap_or(0), own_operator.is_some(), cluster)?;
     let shape = tensor_shape(args, source.shape(), measurements.shape(), share.total)?;

@@ -22,7 +22,7 @@ pub(super) fn load(args: &Complete, cluster: &Cluster, job: &mut Job<'_>) -> Res
         }
         None => tensor_io::read(&args.input, &options)?,
     };
-    dataset.metadata.notes().iter().for_each(|note| job.note(note));
+    job.note_reading(&dataset.metadata);
     mark_missing(&mut dataset, args.missing, cluster)?.into_iter().for_each(|note| job.note(note));
     let bad_bands = dataset.metadata.bad_bands();
     if let (&[_, _, bands], false) = (dataset.shape(), bad_bands.is_empty()) {
