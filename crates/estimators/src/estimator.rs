@@ -21,6 +21,11 @@ pub trait GradientEstimator: Debug + Send + Sync {
         0
     }
 
+    /// Whether it asks for [`FiniteSum::full_gradient`]. If not, a solver need not have it ready.
+    fn uses_full_gradient(&self) -> bool {
+        true
+    }
+
     /// Starts an epoch at `point`.
     fn begin_epoch(&mut self, sum: &mut dyn FiniteSum, point: &ArrayRef1<f64>) -> Result<()> {
         let _ = (sum, point);
@@ -53,6 +58,10 @@ fn check_call(sum: &dyn FiniteSum, batch: usize, point: &ArrayRef1<f64>, gradien
 pub struct Sgd {}
 
 impl GradientEstimator for Sgd {
+    fn uses_full_gradient(&self) -> bool {
+        false
+    }
+
     fn fresh(&self) -> Box<dyn GradientEstimator> {
         Box::new(Self {})
     }
@@ -82,6 +91,10 @@ pub struct Saga {
 }
 
 impl GradientEstimator for Saga {
+    fn uses_full_gradient(&self) -> bool {
+        false
+    }
+
     fn fresh(&self) -> Box<dyn GradientEstimator> {
         Box::new(Self::default())
     }

@@ -10,12 +10,14 @@ pub(super) struct LeastSquares<'a, 'b, O: ?Sized> {
     /// Empty when the whole problem is the only batch.
     pub(super) batches: &'a [Problem<dyn Operator + 'b>],
     /// The epoch's first point and the full gradient there, which the solver has computed already.
+    /// The gradient is empty if the solver had no use for it.
     pub(super) known: (&'a ArrayD<f64>, &'a ArrayD<f64>),
 }
 
 impl<O: ?Sized> LeastSquares<'_, '_, O> {
     fn is_known(&self, point: &ArrayRef1<f64>) -> bool {
-        point.as_slice().is_some_and(|point| Some(point) == self.known.0.as_slice())
+        !self.known.1.is_empty()
+            && point.as_slice().is_some_and(|point| Some(point) == self.known.0.as_slice())
     }
 }
 

@@ -13,7 +13,8 @@ use tensor_core::{Result, Truncate};
 /// A gradient step on the dense tensor, followed by a truncation: TIHT, NIHT, StoTIHT and TSVRG.
 ///
 /// **Update.** `X ← H_r(X − η g)`, where g estimates the gradient of `½‖A X − y‖²` and `H_r` is
-/// any [`Truncate`]. One iteration is one epoch: as many updates as there are batches.
+/// any [`Truncate`]. One iteration is one epoch: as many updates as there are batches, unless
+/// [`inner_steps`](Self::inner_steps) says otherwise.
 ///
 /// | Constructor | g | Default step |
 /// |---|---|---|
@@ -30,9 +31,10 @@ use tensor_core::{Result, Truncate};
 /// [`Riemannian`](crate::Riemannian) is much faster.
 ///
 /// **Departures from the papers.** Batch gradients are scaled to be unbiased. The Barzilai–Borwein
-/// step is divided by the number of updates in an epoch; as printed, it diverges. The start is
-/// `H_r(A* y)` rescaled to fit. With a default step, an epoch that raises the residual is undone
-/// and the step is halved.
+/// step is divided by the number of updates in an epoch, since as printed it diverges, and grows
+/// fourfold at most. The start is `H_r(A* y)` rescaled to fit. `H_r` is the sequentially truncated
+/// HOSVD for Tucker rank, and a few warm-started ALS sweeps for CP rank. With a default step, an
+/// epoch that raises the residual is undone and the step is halved; a step that you give has no such safeguard.
 ///
 /// **References.** Rauhut, Schneider and Stojanac, "Low rank tensor recovery via iterative hard
 /// thresholding" (2017). Grotheer, Li, Ma, Needell and Qin, "Stochastic iterative hard thresholding
@@ -44,6 +46,7 @@ pub struct Thresholding<T: Truncate> {
     rank: T,
     estimator: Arc<dyn GradientEstimator>,
     batching: Batching,
+    inner_steps: Option<usize>,
     step: Step,
     seed: u64,
     start: Option<T::Model>,
@@ -81,6 +84,7 @@ impl<T: Truncate> Thresholding<T> {
             rank,
             estimator: Arc::new(Sgd::default()),
             batching: Batching::FromRank,
+            inner_steps: None,
             step: Step::Constant,
             seed: 0,
             start: None,
@@ -101,6 +105,12 @@ impl<T: Truncate> Thresholding<T> {
     /// degrees of freedom, and there are at most eight batches.
     pub fn batch_size(self, batch_size: usize) -> Self {
         Self { batching: Batching::Size(batch_size), ..self }
+    }
+
+    /// The number of updates in an epoch: n in the TSVRG paper, the length of the inner loop between
+    /// two full gradients. The default is the number of batches.
+    pub fn inner_steps(self, inner_steps: usize) -> Self {
+        Self { inner_steps: Some(inner_steps), ..self }
     }
 
     /// The caller's own step rule, which is followed even if the residual rises.

@@ -22,6 +22,8 @@ pub(super) struct Epochs<'a, T: Truncate, O: ?Sized> {
     problem: &'a Problem<O>,
     batches: Vec<Problem<dyn Operator + 'a>>,
     estimator: Box<dyn GradientEstimator>,
+    updates: usize,
+    uses_full_gradient: bool,
     schedule: StepSchedule,
     guard: Guard,
     stream: Stream,
@@ -42,12 +44,14 @@ impl<'a, T: Truncate, O: Operator + ?Sized> Epochs<'a, T, O> {
         )?;
         let (count, gain, freedom) =
             (problem.measurement_count(), problem.gain()?, solver.rank.degrees_of_freedom(problem.shape()));
-        let updates = match solver.batching {
+        let batch_count = match solver.batching {
             Batching::Whole => 1,
             Batching::FromRank => (count / freedom.max(1)).clamp(1, MAX_DEFAULT_BATCHES),
             Batching::Size(size) => batch_count(size, count)?,
         };
-        let initial = default_step(count / updates, freedom, gain);
+        let updates = solver.inner_steps.unwrap_or(batch_count);
+        Error::check_positive("the number of inner steps", updates as f64)?;
+        let initial = default_step(count / batch_count, freedom, gain);
         let rule = match solver.step {
             Step::Constant | Step::Normalized => StepRule::Fixed(initial),
             Step::BarzilaiBorwein => {
@@ -56,10 +60,14 @@ impl<'a, T: Truncate, O: Operator + ?Sized> Epochs<'a, T, O> {
             Step::Given(rule) => rule,
         };
         let schedule = StepSchedule::new(rule, updates).map_err(from_estimator)?;
-        let batches = if updates > 1 { problem.batches(updates, solver.seed)? } else { Vec::new() };
+        let batches = if batch_count > 1 { problem.batches(batch_count, solver.seed)? } else { Vec::new() };
         let model = starting_model(solver, problem)?;
         let dense = model.to_dense()?.as_standard_layout().into_owned();
-        let misfit = problem.misfit(&dense)?;
+        let uses_full_gradient = batches.is_empty()
+            || solver.estimator.uses_full_gradient()
+            || matches!(solver.step, Step::Normalized)
+            || matches!(rule, StepRule::BarzilaiBorwein { .. });
+        let misfit = misfit_at(problem, &dense, uses_full_gradient)?;
         let stored = solver.estimator.stored_values(&LeastSquares {
             whole: problem,
             batches: &batches,
@@ -74,6 +82,8 @@ impl<'a, T: Truncate, O: Operator + ?Sized> Epochs<'a, T, O> {
             solver,
             problem,
             batches,
+            updates,
+            uses_full_gradient,
             schedule,
             model,
             dense,
@@ -91,8 +101,20 @@ impl<'a, T: Truncate, O: Operator + ?Sized> Epochs<'a, T, O> {
         }
         let restricted = self.solver.rank.restrict(&self.model, &self.misfit.gradient)?;
         let exact = norm(&restricted).powi(2) / self.problem.energy(&restricted)?;
-        Ok(if exact.is_normal() { exact / self.batches.len().max(1) as f64 } else { scheduled })
+        Ok(if exact.is_normal() { exact / self.updates as f64 } else { scheduled })
     }
+}
+
+/// The residual, and the full gradient if it is wanted. Otherwise the gradient is empty.
+fn misfit_at<O: Operator + ?Sized>(
+    problem: &Problem<O>,
+    dense: &ArrayD<f64>,
+    with_gradient: bool,
+) -> Result<Misfit<ArrayD<f64>>> {
+    if with_gradient {
+        return problem.misfit(dense);
+    }
+    Ok(Misfit::new(problem.squared_residual(&problem.operator().apply(dense)?)?, ArrayD::zeros(vec![0])))
 }
 
 fn starting_model<T: Truncate, O: Operator + ?Sized>(
@@ -121,7 +143,7 @@ impl<T: Truncate, O: Operator + ?Sized> Run for Epochs<'_, T, O> {
         let (mut model, mut dense) = (self.model.clone(), self.dense.clone());
         let mut gradient = Array1::zeros(dense.len());
         self.estimator.begin_epoch(&mut sum, &dense.flatten()).map_err(from_estimator)?;
-        for _ in 0..self.batches.len().max(1) {
+        for _ in 0..self.updates {
             let batch = self.stream.index(self.batches.len());
             self.estimator
                 .estimate(&mut sum, batch, &dense.flatten(), &mut gradient)
@@ -134,7 +156,7 @@ impl<T: Truncate, O: Operator + ?Sized> Run for Epochs<'_, T, O> {
             model = self.solver.rank.truncate(&dense, Some(&model))?;
             dense = model.to_dense()?;
         }
-        let misfit = self.problem.misfit(&dense)?;
+        let misfit = misfit_at(self.problem, &dense, self.uses_full_gradient)?;
         if self.guard.accepts(self.misfit.squared_residual, misfit.squared_residual) {
             (self.model, self.dense, self.misfit) = (model, dense, misfit);
         } else {
