@@ -223,7 +223,6 @@ impl<O: Operator + ?Sized> Problem<O> {
     }
 
     /// The spectral start for what `model` leaves unexplained.
-    #[doc(hidden)]
     pub fn spectral_correction(&self, model: &Tucker, ranks: &[usize], seed: u64) -> Result<Tucker> {
         let predicted = self.operator.apply_tucker(model)?;
         check_measurements(self.operator(), &predicted)?;

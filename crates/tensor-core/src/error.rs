@@ -94,7 +94,6 @@ pub enum Error {
 }
 
 /// Turns the `None` of ndarray's `as_slice` and its like into an error.
-#[doc(hidden)]
 pub trait Contiguous<T> {
     /// The slice, if the array was in the layout that its maker promised.
     fn contiguous(self) -> Result<T>;

@@ -26,9 +26,7 @@ mod truncate;
 mod unfold;
 
 pub use all_reduce::AllReduce;
-#[doc(hidden)]
-pub use error::Contiguous;
-pub use error::{Error, Result};
+pub use error::{Contiguous, Error, Result};
 pub use forms::{Average, Cp, Factored, Field, Link, Ll1, Model, Transform, Transformed, Tubal, Tucker};
 pub use hosvd::{hooi, hooi_sweep, hosvd, mode_singular_values, st_hosvd};
 pub use khatri_rao::{khatri_rao, mttkrp};

@@ -49,7 +49,6 @@ impl TuckerRank {
 
     /// Fails unless there is a rank for each mode, between 1 and its size. [`Truncate::check`] also
     /// refuses a rank above the product of the others, which a model may have but no tensor does.
-    #[doc(hidden)]
     pub fn check_sizes(&self, shape: &[usize]) -> Result<()> {
         Error::check_not_empty(shape)?;
         if self.0.len() != shape.len() {

@@ -55,7 +55,6 @@ impl Entries {
     }
 
     /// For each mode, a row for each slice with the sum of its values and their number.
-    #[doc(hidden)]
     pub fn slice_totals(&self, values: &ArrayRef1<f64>) -> Result<Vec<Array2<f64>>> {
         check_measurements(self, values)?;
         memory::check_fits("a row for each slice", &[2, self.shape.iter().sum()])?;

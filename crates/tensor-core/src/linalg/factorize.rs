@@ -56,7 +56,6 @@ pub fn eigh(matrix: &ArrayRef2<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
 
 /// The eigenvectors of a square matrix, as columns. A complex pair gives its real and imaginary
 /// parts, which span the same plane.
-#[doc(hidden)]
 pub fn real_eigenvectors(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let what = "eigenvalue decomposition";
     Error::check_shape("the square matrix", matrix.shape(), &[matrix.nrows(); 2])?;

@@ -64,7 +64,6 @@ pub fn gram(rows: &ArrayRef2<f64>) -> Array2<f64> {
 
 /// Adds `rowsᵀ · rows` to the upper triangle of `out`, on the calling thread. The lower triangle
 /// is left unspecified. It is fastest on arrays in C order.
-#[doc(hidden)]
 pub fn add_gram(out: &mut ArrayRef2<f64>, rows: &ArrayRef2<f64>) -> Result<()> {
     check_product(out, &rows.t(), rows)?;
     add_upper_gram(out, rows);

@@ -33,7 +33,6 @@ pub fn zeros(what: &'static str, shape: &[usize]) -> Result<ArrayD<f64>> {
 }
 
 /// A vector of zeros. On Linux a large one asks for huge pages, which are several times faster to touch first.
-#[doc(hidden)]
 pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
     let values = vec![T::default(); len];
     #[cfg(target_os = "linux")]
@@ -60,7 +59,6 @@ thread_local! {
 }
 
 /// Hands the heap's free pages back to the system. glibc keeps them, and takes new ones for an array that is larger than any so far.
-#[doc(hidden)]
 #[allow(unsafe_code)]
 pub fn release_free() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -71,7 +69,6 @@ pub fn release_free() {
 }
 
 /// Has this thread's next small matrix products bring `values` into cache while they compute. It is only a hint.
-#[doc(hidden)]
 pub fn load_ahead(values: &[f64]) {
     AHEAD.set((values.as_ptr().cast(), values.as_ptr_range().end.cast()));
 }

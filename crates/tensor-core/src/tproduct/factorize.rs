@@ -1,8 +1,9 @@
 //! The t-SVD and T-QR, and the quantities read from singular values.
 
-use ndarray::{Array2, Array3, ArrayRef3};
+use ndarray::{Array2, Array3, ArrayRef3, Axis};
 
 use super::FourierSlices;
+use crate::linalg::norm;
 use crate::{Error, Result, Tubal};
 
 /// A thin t-SVD, `u ∗ s ∗ vᵀ`, with k = min(n₁, n₂).
@@ -77,4 +78,16 @@ pub fn condition_number(tensor: &ArrayRef3<f64>, tolerance: f64) -> Result<f64> 
     let (values, largest) = singular_values(tensor)?;
     let smallest = values.iter().copied().filter(|&value| value > tolerance * largest).reduce(f64::min);
     Ok(smallest.map_or(f64::INFINITY, |smallest| largest / smallest))
+}
+
+/// The incoherence of the lateral slices: the least μ with `‖X[:, i, :]‖_F ≤ μ √(r / n₂) ‖X‖` for every i,
+/// where r is the [`tubal_rank`] at this tolerance and `‖X‖` the [`spectral_norm`].
+///
+/// It is at most 1 when the slices share the energy equally, and reaches `√n₂` when one has it all. Recovery
+/// from local measurements needs it small. It is 0 for the zero tensor.
+pub fn incoherence(tensor: &ArrayRef3<f64>, tolerance: f64) -> Result<f64> {
+    let even =
+        (tubal_rank(tensor, tolerance)? as f64 / tensor.dim().1 as f64).sqrt() * spectral_norm(tensor)?;
+    let heaviest = tensor.axis_iter(Axis(1)).map(|slice| norm(&slice)).fold(0.0, f64::max);
+    Ok(if even > 0.0 { heaviest / even } else { 0.0 })
 }

@@ -20,6 +20,8 @@ mod fourier;
 mod packed;
 
 pub use algebra::{tidentity, tinverse, tprod, ttranspose};
-pub use factorize::{Tsvd, condition_number, spectral_norm, tqr, truncated_tsvd, tsvd, tubal_rank};
+pub use factorize::{
+    Tsvd, condition_number, incoherence, spectral_norm, tqr, truncated_tsvd, tsvd, tubal_rank,
+};
 pub use fourier::FourierSlices;
 pub use num_complex::Complex64;

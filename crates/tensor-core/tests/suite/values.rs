@@ -191,3 +191,13 @@ fn sequential_truncation_of_long_modes_is_as_good_as_the_exact_one() {
         assert!(fast <= 1.0001 * exact + 1e-14, "{noise}: {fast} against {exact}");
     }
 }
+
+#[test]
+fn incoherence_runs_from_one_for_equal_slices_to_the_root_of_their_number() {
+    let with_slices = |count| {
+        Array3::from_shape_fn((3, 16, 5), |(i, j, k)| if j < count && k == 0 { 1.0 + i as f64 } else { 0.0 })
+    };
+    for (count, expected) in [(16, 1.0), (4, 2.0), (1, 4.0), (0, 0.0)] {
+        assert!((tproduct::incoherence(&with_slices(count), 1e-9).unwrap() - expected).abs() < 1e-12);
+    }
+}

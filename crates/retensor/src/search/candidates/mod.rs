@@ -35,7 +35,6 @@ pub trait Contender {
     }
 
     /// The share of its error that it expects to keep, once it has made a change of method that is still to come.
-    #[doc(hidden)]
     fn prospect(&self) -> f64 {
         1.0
     }
