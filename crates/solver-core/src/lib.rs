@@ -33,11 +33,13 @@
 //! # Ok::<(), solver_core::Error>(())
 //! ```
 
+mod check;
 mod driver;
 mod observer;
 mod solution;
 mod solver;
 
+pub use check::{SlopeCheck, check_slope};
 pub use driver::{Cancel, Driver};
 pub use observer::{Observer, Progress};
 pub use solution::{Record, Solution, StopReason};
