@@ -14,19 +14,23 @@
 //! # Ok::<(), sensing::Error>(())
 //! ```
 
+mod check;
 mod dense;
 mod entries;
 mod fourier;
+mod isometry;
 mod kernels;
 mod operator;
 mod problem;
 mod selection;
 mod slicewise;
 
+pub use check::{check_adjoint, check_operator};
 pub use dense::Dense;
 pub use entries::Entries;
 pub use fourier::Fourier;
+pub use isometry::IsometryBound;
 pub use operator::{Misfit, Operator};
 pub use problem::Problem;
-pub use slicewise::Slicewise;
+pub use slicewise::{SliceFit, Slicewise};
 pub use tensor_core::{self, Error, Result, ndarray};

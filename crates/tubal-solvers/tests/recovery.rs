@@ -159,3 +159,21 @@ fn both_completion_solvers_recover_a_planted_tensor() {
         assert!(solve(TubalRcg::new(2), &Problem::measure(fourier, &truth).unwrap(), &truth).0 < 1e-9);
     }
 }
+
+#[test]
+fn truncation_keeps_a_wild_measurement_out_of_the_start() {
+    let whole = random::tubal([8, 200, 3], 1, 1.0, 0).unwrap();
+    let clean = local(&whole.to_dense().unwrap(), 30);
+    let mut values = clean.measurements().clone();
+    values[0] = 2.0 * clean.norm();
+    let problem = Problem::new(clean.operator().clone(), values).unwrap();
+    let distance = |multiple| {
+        let solver = AltPgdMin::scaled(1).step(0.8).truncation(multiple);
+        subspace_distance(
+            Driver::new().max_iterations(0).solve(&solver, &problem).unwrap().model.left(),
+            whole.left(),
+        )
+        .unwrap()
+    };
+    assert!(distance(9.0) < 0.2 && distance(f64::INFINITY) > 0.5);
+}

@@ -1,4 +1,5 @@
 //! Tests of `sensing` through its public interface.
 
+mod checks;
 mod identities;
 mod problems;

@@ -1,11 +1,11 @@
 //! Recovery from local measurements.
 
+mod new_slice;
 mod quasi_newton;
 mod run;
-mod slices;
 
+pub use new_slice::recover_slice;
 use sensing::{Problem, Slicewise};
-pub use slices::recover_slice;
 use solver_core::{Run, Solver};
 use tensor_core::{Result, Tubal};
 
@@ -38,7 +38,9 @@ pub enum FirstBasis {
 /// adapts: Barzilai–Borwein for the plain method, and limited-memory BFGS on top of the
 /// preconditioner for the scaled one, halved when the residual rises. The spectral start is
 /// then also corrected twice from its own residual. The operator's gain stands
-/// for m, so its scale does not matter.
+/// for m, so its scale does not matter, and `‖V‖` for the unknown `‖X‖`. The truncation level does not
+/// depend on κ and μ, which are unknown too. Every step uses all the measurements, as in the paper's
+/// experiments, unless you ask for [`sample_splitting`](Self::sample_splitting).
 ///
 /// **References.** "Non-convex tensor recovery from local measurements". For tubes of length 1,
 /// Nayer and Vaswani, "Fast and sample-efficient federated low rank matrix recovery from
@@ -51,6 +53,7 @@ pub struct AltPgdMin {
     step: Option<f64>,
     split: Option<usize>,
     first_basis: FirstBasis,
+    truncation: Option<f64>,
     seed: u64,
     start: Option<Tubal>,
 }
@@ -64,6 +67,7 @@ impl AltPgdMin {
             step: None,
             split: None,
             first_basis: FirstBasis::default(),
+            truncation: None,
             seed: 0,
             start: None,
         }
@@ -75,7 +79,7 @@ impl AltPgdMin {
         Self { scaled: false, ..Self::scaled(rank) }
     }
 
-    /// A fixed step c. The paper uses 0.8.
+    /// A fixed step c. The paper uses 0.8 on planted tensors, and tunes it on real ones.
     pub fn step(self, step: f64) -> Self {
         Self { step: Some(step), ..self }
     }
@@ -90,6 +94,13 @@ impl AltPgdMin {
     /// Chooses the first basis.
     pub fn first_basis(self, first_basis: FirstBasis) -> Self {
         Self { first_basis, ..self }
+    }
+
+    /// The start leaves out measurements whose square exceeds α, which is `multiple` times their mean
+    /// square. The default is 9, and infinity keeps all. The theory has `C κ² μ²` for an unstated C, with the tensor's
+    /// [condition number](tensor_core::tproduct::condition_number) and [incoherence](tensor_core::tproduct::incoherence).
+    pub fn truncation(self, multiple: f64) -> Self {
+        Self { truncation: Some(multiple), ..self }
     }
 
     /// The seed of a random start. The default is 0.

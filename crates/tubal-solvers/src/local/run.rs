@@ -1,14 +1,13 @@
 //! The iterations of Alt-PGD-Min and Alt-ScalePGD-Min.
 
 use ndarray::{Array3, s};
-use sensing::{Problem, Slicewise};
+use sensing::{Problem, SliceFit, Slicewise};
 use solver_core::Run;
 use tensor_core::random::Stream;
 use tensor_core::tproduct::FourierSlices;
 use tensor_core::{AllReduce, Error, Result, Truncate, Tubal, TubalRank};
 
 use super::quasi_newton::QuasiNewton;
-use super::slices::{Fit, fit};
 use super::{AltPgdMin, FirstBasis};
 use crate::subspace::{adopt, damped_inverse};
 
@@ -28,7 +27,7 @@ pub(super) struct Alternation<'a, 'b> {
     fixed_step: Option<f64>,
     quasi_newton: QuasiNewton,
     basis: FourierSlices,
-    fit: Fit,
+    fit: SliceFit,
 }
 
 impl<'a, 'b> Alternation<'a, 'b> {
@@ -74,32 +73,32 @@ impl<'a, 'b> Alternation<'a, 'b> {
     /// Weak components drown in the noise that the strong ones put in the back-projection. Once
     /// the strong ones are fitted, the back-projection of the residual shows them.
     fn correct_start(&mut self, step: f64) -> Result<()> {
-        let model = self.basis.product(&self.fit.coefficients)?.to_packed();
-        let corrected = model - step * self.problem.sum_array(self.fit.back_projection.to_packed())?;
-        let basis = FourierSlices::from_packed(&corrected)?.svd(self.solver.rank)?.0;
-        let fit = fit(self.problem, None, &basis)?;
+        let model = self.basis.product(&self.fit.coefficients)?.to_tensor()?;
+        let corrected = model - step * self.problem.sum_array(self.fit.back_projection.to_tensor()?)?;
+        let basis = FourierSlices::new(&corrected)?.svd(self.solver.rank)?.0;
+        let fit = self.problem.fit_slices(&basis)?;
         if fit.squared_residual < self.fit.squared_residual {
             (self.basis, self.fit) = (basis, fit);
         }
         Ok(())
     }
 
-    /// Divides a packed gradient by `m ‖V‖²`, or by `m V ∗ Vᵀ`.
+    /// Divides a gradient by `m ‖V‖²`, or by `m V ∗ Vᵀ`.
     fn preconditioner(&self) -> Result<impl Fn(&Array3<f64>) -> Result<Array3<f64>> + use<>> {
         let gram = self.fit.coefficients.product(&self.fit.coefficients.transpose())?;
         let (inverse, largest) = damped_inverse(&gram, self.gain, 0.0)?;
         let (scaled, divisor) = (self.solver.scaled, (self.gain * largest).max(f64::MIN_POSITIVE));
         Ok(move |gradient: &Array3<f64>| {
             Ok(if scaled {
-                FourierSlices::from_packed(gradient)?.product(&inverse)?.to_packed()
+                FourierSlices::new(gradient)?.product(&inverse)?.to_tensor()?
             } else {
                 gradient / divisor
             })
         })
     }
 
-    fn moved(&self, step: f64, direction: &Array3<f64>) -> Result<(FourierSlices, Fit)> {
-        let (basis, _) = FourierSlices::from_packed(&(self.basis.to_packed() - step * direction))?.qr()?;
+    fn moved(&self, step: f64, direction: &Array3<f64>) -> Result<(FourierSlices, SliceFit)> {
+        let (basis, _) = FourierSlices::new(&(self.basis.to_tensor()? - step * direction))?.qr()?;
         fit_at(self.problem, &self.windows, self.iteration, &basis).map(|fit| (basis, fit))
     }
 }
@@ -124,12 +123,16 @@ fn check_determined(rank: usize, shape: [usize; 3], per_slice: usize) -> Result<
 
 fn first_basis(solver: &AltPgdMin, problem: &Problem<Slicewise<'_>>) -> Result<FourierSlices> {
     let (shape, rank) = (problem.shape(), solver.rank);
+    let back_projection = || match solver.truncation {
+        Some(multiple) => problem.back_projection_truncated_at(multiple),
+        None => problem.truncated_back_projection(),
+    };
     let spanning = match (&solver.start, solver.first_basis) {
         (Some(start), _) => return Ok(adopt(start, shape, rank, solver.seed)?.0),
         (None, FirstBasis::Spectral) => {
-            return Ok(FourierSlices::new(&problem.truncated_back_projection()?)?.svd(rank)?.0);
+            return Ok(FourierSlices::new(&back_projection()?)?.svd(rank)?.0);
         }
-        (None, FirstBasis::Qr) => problem.truncated_back_projection()?.slice_move(s![.., ..rank, ..]),
+        (None, FirstBasis::Qr) => back_projection()?.slice_move(s![.., ..rank, ..]),
         (None, FirstBasis::Random) => {
             Stream::new(solver.seed, "first basis").gaussian((shape[0], rank, shape[2]))
         }
@@ -142,12 +145,12 @@ fn fit_at(
     windows: &[Problem<Slicewise<'_>>],
     iteration: usize,
     basis: &FourierSlices,
-) -> Result<Fit> {
+) -> Result<SliceFit> {
     if windows.is_empty() {
-        return fit(problem, None, basis);
+        return problem.fit_slices(basis);
     }
     let window = |offset: usize| &windows[(2 * iteration + offset) % windows.len()];
-    fit(window(1), Some(window(2)), basis)
+    window(1).fit_slices_against(basis, window(2))
 }
 
 impl Run for Alternation<'_, '_> {
@@ -155,7 +158,7 @@ impl Run for Alternation<'_, '_> {
 
     fn step(&mut self) -> Result<()> {
         self.iteration += 1;
-        let (gradient, precondition) = (self.fit.gradient.to_packed(), self.preconditioner()?);
+        let (gradient, precondition) = (self.fit.gradient.to_tensor()?, self.preconditioner()?);
         if let Some(step) = self.fixed_step {
             (self.basis, self.fit) = self.moved(step, &precondition(&gradient)?)?;
             return Ok(());
@@ -168,8 +171,8 @@ impl Run for Alternation<'_, '_> {
                     self.quasi_newton.forget();
                 }
                 self.quasi_newton.record(
-                    basis.to_packed() - self.basis.to_packed(),
-                    fit.gradient.to_packed() - gradient,
+                    basis.to_tensor()? - self.basis.to_tensor()?,
+                    fit.gradient.to_tensor()? - gradient,
                 )?;
                 (self.basis, self.fit) = (basis, fit);
                 return Ok(());

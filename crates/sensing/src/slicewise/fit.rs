@@ -1,21 +1,51 @@
 //! The least-squares problem of each lateral slice, in the packed Fourier domain.
 
-use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef3, ArrayView1, ArrayView2, ArrayViewMut1, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut1, Axis, s};
 use rayon::prelude::*;
-use sensing::{Problem, Slicewise};
 use tensor_core::linalg::{add_gram, dot, set_product, solve_gram};
 use tensor_core::tproduct::FourierSlices;
 use tensor_core::{Error, Result, memory};
 
-/// What a basis U makes of all the measurements.
-pub(super) struct Fit {
-    /// The best V.
-    pub(super) coefficients: FourierSlices,
+use crate::{Problem, Slicewise};
+
+/// What a basis U makes of local measurements, in the model `X = U ∗ V`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SliceFit {
+    /// The V that fits best.
+    pub coefficients: FourierSlices,
     /// The gradient of `½‖A(U ∗ V) − y‖²` for U.
-    pub(super) gradient: FourierSlices,
+    pub gradient: FourierSlices,
     /// `A*(A(U ∗ V) − y)` on this process's slices, and zero on the others.
-    pub(super) back_projection: FourierSlices,
-    pub(super) squared_residual: f64,
+    pub back_projection: FourierSlices,
+    /// `‖A(U ∗ V) − y‖²`.
+    pub squared_residual: f64,
+}
+
+impl Problem<Slicewise<'_>> {
+    /// Solves each lateral slice's least-squares problem for the n₁ × r × n₃ basis U, in one pass over the operator.
+    pub fn fit_slices(&self, basis: &FourierSlices) -> Result<SliceFit> {
+        fit(self, None, basis)
+    }
+
+    /// As [`fit_slices`](Self::fit_slices), but with the residual and the gradient of `fresh`, which
+    /// has as many other measurements of the same slices: sample splitting.
+    pub fn fit_slices_against(
+        &self,
+        basis: &FourierSlices,
+        fresh: &Problem<Slicewise<'_>>,
+    ) -> Result<SliceFit> {
+        let extent = |operator: &Slicewise<'_>| {
+            [&operator.shape[..], &[operator.slices.start, operator.slices.end, operator.per_slice()]]
+                .concat()
+        };
+        Error::check_shape(
+            "the fresh operator's shape, slices and count",
+            &extent(fresh.operator()),
+            &extent(self.operator()),
+        )?;
+        fit(self, Some(fresh), basis)
+    }
 }
 
 /// One thread's room to work on a slice.
@@ -90,12 +120,13 @@ fn assemble(columns: Array2<f64>, tube_len: usize) -> Result<FourierSlices> {
 
 /// Fits V to the problem's measurements. The residual and the gradient are those of `fresh` if
 /// given; otherwise they come from the same pass, while each slice's matrices are in cache.
-pub(super) fn fit(
+fn fit(
     problem: &Problem<Slicewise<'_>>,
     fresh: Option<&Problem<Slicewise<'_>>>,
     basis: &FourierSlices,
-) -> Result<Fit> {
-    let ([rows, rank, tube_len], slices) = (basis.shape(), sensing::Operator::shape(problem.operator())[1]);
+) -> Result<SliceFit> {
+    let ([rows, slices, tube_len], rank) = (problem.operator().shape, basis.shape()[1]);
+    Error::check_shape("the basis", &basis.shape(), &[rows, rank, tube_len])?;
     let (blocks, own) = (basis.packed_blocks(), problem.operator().slices());
     let (matrices, measurements) = (problem.operator().packed_matrices(), problem.measurements_by_slice()?);
     let (mut coefficients, mut back_projection) =
@@ -107,12 +138,9 @@ pub(super) fn fit(
     let squares = tasks.map_init(
         || Workspace::new(&blocks, measurements.ncols()),
         |workspace, (slice, (mut coefficients, projection))| {
-            matrices
-                .outer_iter()
-                .nth(slice + 1)
-                .and_then(|next| next.to_slice())
-                .into_iter()
-                .for_each(memory::load_ahead);
+            if let Some(next) = matrices.outer_iter().nth(slice + 1).and_then(|next| next.to_slice()) {
+                memory::load_ahead(next);
+            }
             let mut matrices = matrices.index_axis(Axis(0), slice);
             workspace.load(matrices, measurements.row(slice))?;
             let solution = workspace.solve()?;
@@ -128,38 +156,10 @@ pub(super) fn fit(
     let coefficients = assemble(problem.sum_array(coefficients)?, tube_len)?;
     let back_projection = assemble(back_projection, tube_len)?;
     let own_gradient = back_projection.product(&coefficients.transpose())?;
-    Ok(Fit {
+    Ok(SliceFit {
         gradient: FourierSlices::from_packed(&problem.sum_array(own_gradient.to_packed())?)?,
         coefficients,
         back_projection,
         squared_residual,
     })
-}
-
-/// Recovers a newly arrived n₁ × n₃ lateral slice from its own measurements and a learned basis U.
-///
-/// `basis` is the left factor of a solved model, and `matrices` is m × n₁ × n₃, with m ≥ r n₃.
-pub fn recover_slice(
-    basis: &ArrayRef3<f64>,
-    matrices: &ArrayRef3<f64>,
-    measurements: &ArrayRef1<f64>,
-) -> Result<Array2<f64>> {
-    let (rows, rank, tube_len) = basis.dim();
-    Error::check_shape(
-        "the array of sensing matrices",
-        matrices.shape(),
-        &[measurements.len(), rows, tube_len],
-    )?;
-    if measurements.len() < rank * tube_len {
-        return Err(Error::invalid(
-            "the number of measurements",
-            measurements.len(),
-            format!("a slice has {} unknowns at rank {rank}", rank * tube_len),
-        ));
-    }
-    let problem =
-        Problem::new(Slicewise::new(&matrices.view().insert_axis(Axis(0)))?, measurements.to_owned())?;
-    let (basis, _) = FourierSlices::new(basis)?.qr()?;
-    let slice: Array3<f64> = basis.product(&fit(&problem, None, &basis)?.coefficients)?.to_tensor()?;
-    Ok(slice.remove_axis(Axis(1)))
 }

@@ -1,5 +1,7 @@
 //! Local measurements: each lateral slice is measured by itself.
 
+mod fit;
+
 use std::ops::Range;
 
 use ndarray::{
@@ -12,6 +14,7 @@ use tensor_core::random::Stream;
 use tensor_core::tproduct::FourierSlices;
 use tensor_core::{Contiguous, Error, Result, memory};
 
+pub use self::fit::SliceFit;
 use crate::operator::check_measurements;
 use crate::{Operator, Problem};
 
@@ -110,6 +113,17 @@ impl Slicewise<'_> {
         self.slices.clone()
     }
 
+    /// A copy of the sensing matrices of one measured slice, m × n₁ × n₃.
+    pub fn matrices(&self, slice: usize) -> Result<Array3<f64>> {
+        if !self.slices.contains(&slice) {
+            return Err(Error::invalid("the slice", slice, format!("only {:?} are measured", self.slices)));
+        }
+        let stored = self.matrices.index_axis(Axis(0), slice - self.slices.start);
+        let packed = stored.to_shape((self.shape[2], self.shape[0], self.per_slice()))?;
+        let matrices = FourierSlices::from_packed(&packed)?.to_tensor()?.permuted_axes([1, 0, 2]);
+        Ok(matrices.as_standard_layout().into_owned())
+    }
+
     /// For each measured slice, an n₃n₁ × m matrix whose column j is `A_ij` as
     /// [`FourierSlices::to_packed`] gives a lateral slice.
     #[doc(hidden)]
@@ -202,7 +216,6 @@ impl Operator for Slicewise<'_> {
 
 impl Problem<Slicewise<'_>> {
     /// The measurements of this process, one row for each slice.
-    #[doc(hidden)]
     pub fn measurements_by_slice(&self) -> Result<ArrayView2<'_, f64>> {
         self.operator().by_slice(self.measurements().as_slice().contiguous()?)
     }
@@ -216,9 +229,17 @@ impl Problem<Slicewise<'_>> {
 
     /// `A* y` without the measurements whose square exceeds nine times the mean square, which would
     /// otherwise dominate it. Its leading lateral slices are the spectral start.
-    #[doc(hidden)]
     pub fn truncated_back_projection(&self) -> Result<Array3<f64>> {
-        let limit = TRUNCATION * self.norm().powi(2) / self.measurement_count() as f64;
+        self.back_projection_truncated_at(TRUNCATION)
+    }
+
+    /// The same with the truncation level α at `multiple` times the mean square. Infinity keeps every measurement.
+    pub fn back_projection_truncated_at(&self, multiple: f64) -> Result<Array3<f64>> {
+        Error::check_positive(
+            "the truncation level",
+            if multiple == f64::INFINITY { 1.0 } else { multiple },
+        )?;
+        let limit = multiple * self.norm().powi(2) / self.measurement_count() as f64;
         let kept = self.measurements().mapv(|value| if value * value <= limit { value } else { 0.0 });
         Ok(self.sum_array(self.operator().adjoint(&kept)?)?.into_dimensionality()?)
     }
