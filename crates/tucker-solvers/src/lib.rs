@@ -23,10 +23,10 @@
 
 mod growth;
 mod hooi;
+pub mod manifold;
 mod riemannian;
 mod stochastic;
 mod stotam;
-mod tangent;
 mod thresholding;
 
 pub use hooi::Hooi;

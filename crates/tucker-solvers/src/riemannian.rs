@@ -1,11 +1,11 @@
 //! Riemannian gradient descent and conjugate gradients.
 
-use sensing::{Operator, Problem};
+use sensing::{Misfit, Operator, Problem};
 use solver_core::{Run, Solver};
 use tensor_core::{AllReduce, Result, Truncate, Tucker, TuckerRank};
 
 use crate::growth;
-use crate::tangent::{Tangent, TangentSpace};
+use crate::manifold::{Tangent, TangentSpace};
 
 /// How often a step that raises the residual is halved before it is given up.
 const MAX_HALVINGS: usize = 8;
@@ -23,7 +23,9 @@ const STAGE_SETTLED: f64 = 0.9;
 ///
 /// **Choose** RCG unless you have a reason not to. It runs on distributed problems.
 ///
-/// **Departures from the papers.** The start is rescaled to fit the measurements. A step that
+/// **Departures from the papers.** `H_r`, in the start and the retraction, is the sequentially
+/// truncated HOSVD, which is cheaper than the printed plain one and has the same error bound. The start
+/// is rescaled to fit the measurements; on sampled entries its Gram matrices lose their diagonal. A step that
 /// raises the residual is halved. Weak components join in stages; see [`staged`](Self::staged).
 ///
 /// **References.** Cai, Miao, Wang and Xian, "Provable near-optimal low-multilinear-rank tensor
@@ -98,13 +100,9 @@ struct Iterate {
 
 impl Iterate {
     fn at<O: Operator + ?Sized>(problem: &Problem<O>, model: Tucker) -> Result<Self> {
-        let misfit = problem.misfit_tucker(&model)?;
         let space = TangentSpace::at(model)?;
-        Ok(Self {
-            gradient: space.project(misfit.gradient)?,
-            space,
-            squared_residual: misfit.squared_residual,
-        })
+        let Misfit { gradient, squared_residual, .. } = space.misfit(problem)?;
+        Ok(Self { space, gradient, squared_residual })
     }
 }
 
@@ -138,7 +136,7 @@ impl<O: Operator + ?Sized> Descent<'_, O> {
             let carried = space.project_tucker(&last.direction)?;
             let still_descends = gradient_energy + weight * space.inner(gradient, &carried)? > 0.0;
             if weight > 0.0 && still_descends {
-                direction.add_scaled(weight, &carried);
+                direction.add_scaled(weight, &carried)?;
             }
         }
         Ok(direction)

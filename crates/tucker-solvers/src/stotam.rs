@@ -8,8 +8,8 @@ use tensor_core::random::Stream;
 use tensor_core::{Contiguous, Error, Result, Truncate, Tucker, TuckerRank};
 
 use crate::growth;
+use crate::manifold::core_gram;
 use crate::stochastic::{Guard, PATIENCE, RUNAWAY, batch_count, default_step};
-use crate::tangent::core_gram;
 
 /// The preconditioner is damped by this share of the squared error, so that a direction weaker than
 /// the error does not take a step larger than itself.
@@ -25,7 +25,9 @@ const DAMPING: f64 = 0.1;
 ///
 /// **Choose** it when the core is small and a pass over all the measurements is costly.
 ///
-/// **Departures from the paper.** The start is rescaled to fit the measurements. By default the
+/// **Departures from the paper.** The R of each QR is absorbed into the core, so the retraction leaves
+/// the tensor as it is; the paper drops R. The start is the sequentially truncated HOSVD, rescaled to
+/// fit the measurements. Batches are a random partition, not runs of measurements. By default the
 /// gradient is preconditioned by the core's Gram matrix, since a fixed step is slow when the core
 /// has a small singular value, and an epoch that raises the residual is undone at half the step.
 ///
@@ -35,7 +37,7 @@ const DAMPING: f64 = 0.1;
 pub struct StoTam {
     rank: TuckerRank,
     batch_size: Option<usize>,
-    step: Option<f64>,
+    steps: Option<Vec<f64>>,
     seed: u64,
     start: Option<Tucker>,
 }
@@ -43,7 +45,7 @@ pub struct StoTam {
 impl StoTam {
     /// With one rank for each mode.
     pub fn new(ranks: &[usize]) -> Self {
-        Self { rank: TuckerRank::new(ranks), batch_size: None, step: None, seed: 0, start: None }
+        Self { rank: TuckerRank::new(ranks), batch_size: None, steps: None, seed: 0, start: None }
     }
 
     /// The least number of measurements in a batch. It must exceed the number of entries of the
@@ -54,7 +56,13 @@ impl StoTam {
 
     /// A fixed step η without preconditioning, as in the paper.
     pub fn step(self, step: f64) -> Self {
-        Self { step: Some(step), ..self }
+        let steps = vec![step; self.rank.ranks().len()];
+        self.mode_steps(&steps)
+    }
+
+    /// A fixed step for each mode's factor, without preconditioning: the paper's μ₁, μ₂, μ₃.
+    pub fn mode_steps(self, steps: &[f64]) -> Self {
+        Self { steps: Some(steps.to_vec()), ..self }
     }
 
     /// The seed of the start and the batches. The default is 0.
@@ -74,7 +82,10 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for StoTam {
     fn start<'a>(&'a self, problem: &'a Problem<O>) -> Result<Box<dyn Run<Model = Tucker> + 'a>> {
         problem.require_one_process("stotam")?;
         self.rank.check(problem.shape())?;
-        self.step.map_or(Ok(()), |step| Error::check_positive("the step size", step))?;
+        if let Some(steps) = &self.steps {
+            Error::check_shape("the list of steps", &[steps.len()], &[problem.shape().len()])?;
+            steps.iter().try_for_each(|&step| Error::check_positive("the step size", step))?;
+        }
         let (ranks, count, gain) = (self.rank.ranks(), problem.measurement_count(), problem.gain()?);
         let (core_len, freedom) =
             (ranks.iter().product::<usize>(), self.rank.degrees_of_freedom(problem.shape()));
@@ -90,14 +101,15 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for StoTam {
             Some(start) => growth::adopt(start, problem.shape(), ranks)?.padded(ranks)?,
             None => problem.spectral_start(ranks, self.seed)?,
         };
+        let default_steps = || vec![default_step(count / batches.len(), freedom, gain); ranks.len()];
         let epochs = Epochs {
-            step: self.step.unwrap_or_else(|| default_step(count / batches.len(), freedom, gain)),
-            preconditioned: self.step.is_none(),
+            steps: self.steps.clone().unwrap_or_else(default_steps),
+            preconditioned: self.steps.is_none(),
             batches,
             gain,
         };
         Ok(Box::new(Alternation {
-            guard: Guard::new(self.step.is_none()),
+            guard: Guard::new(self.steps.is_none()),
             stream: Stream::new(self.seed, "batch order"),
             squared_residual: squared_residual(problem, &model)?,
             ahead: None,
@@ -115,7 +127,7 @@ fn squared_residual<O: Operator + ?Sized>(problem: &Problem<O>, model: &Tucker) 
 struct Epochs<'a> {
     batches: Vec<Problem<dyn Operator + 'a>>,
     gain: f64,
-    step: f64,
+    steps: Vec<f64>,
     preconditioned: bool,
 }
 
@@ -153,7 +165,7 @@ impl Epochs<'_> {
             if self.preconditioned {
                 gradient = solve_gram(&core_gram(&core, mode, DAMPING * squared_error)?, &gradient)?;
             }
-            factor.scaled_add(-share * self.step * unbiasing, &gradient);
+            factor.scaled_add(-share * self.steps[mode] * unbiasing, &gradient);
         }
         if !factors.iter().all(|factor| norm(factor) < RUNAWAY) {
             return Ok(None);
@@ -190,7 +202,9 @@ impl<O: Operator + ?Sized> Run for Alternation<'_, O> {
         let squared_residual = squared_residual?;
         if self.guard.accepts(self.squared_residual, squared_residual) {
             (self.squared_residual, self.ahead) = (squared_residual, Some(ahead?));
-            model.into_iter().for_each(|model| self.model = model);
+            if let Some(model) = model {
+                self.model = model;
+            }
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod completion;
 mod measurements;
+mod settings;
 
 use sensing::{Operator, Problem};
 use solver_core::{Driver, Solver};
