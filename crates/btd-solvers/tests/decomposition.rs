@@ -327,3 +327,12 @@ fn a_large_non_negative_cube_falls_steadily_to_its_noise_and_reports_true_residu
     assert!(residuals.is_sorted_by(|a, b| a + 1e-12 >= *b));
     assert!(residuals[residuals.len() - 1] < 1.02 * relative_error(&clean, &cube).unwrap(), "{residuals:?}");
 }
+
+#[test]
+fn on_a_cube_the_printed_scaling_is_a_step_divided_by_the_side() {
+    let tensor = random::ll1([8; 3], &[2, 2], 0).unwrap().to_dense().unwrap().mapv(f64::abs);
+    let [printed, rescaled] =
+        [Midas::new(&[2, 2]).step(0.4).printed_scaling(true), Midas::new(&[2, 2]).step(0.05)]
+            .map(|solver| Driver::new().max_iterations(5).solve(&solver, &tensor).unwrap().model);
+    assert_eq!(printed, rescaled);
+}

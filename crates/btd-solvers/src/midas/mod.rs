@@ -36,7 +36,10 @@ use tensor_core::{Ll1, Result};
 /// **Choose** it, with SVRG, for a tensor larger than memory, or for a penalty that [`Als`](crate::Als) lacks.
 ///
 /// **Departures from the paper.** The gradient is divided by the number of fibres alone; also
-/// dividing by their length, as printed, does not give the paper's results. Batches are fixed at the start.
+/// dividing by their length, as printed, does not give the paper's results: see
+/// [`printed_scaling`](Self::printed_scaling). Batches are fixed at the start, and SAGA keeps a gradient for
+/// each batch, not each fibre. The momentum counts a factor's own updates only. With the default step, an
+/// epoch that doubles the residual is undone. The paper states neither its start nor what an epoch is.
 ///
 /// **Reference.** Liu, Wang and Cui, "Multi-step inertial accelerated doubly stochastic gradient
 /// methods for block term tensor decomposition" (2025).
@@ -50,6 +53,7 @@ pub struct Midas {
     prox: [Arc<dyn Prox>; 3],
     batch_size: Option<usize>,
     step: Option<f64>,
+    printed_scaling: bool,
     seed: u64,
     start: Option<Ll1>,
 }
@@ -65,6 +69,7 @@ impl Midas {
             prox: [(); 3].map(|()| Arc::new(NonNegative) as _),
             batch_size: None,
             step: None,
+            printed_scaling: false,
             seed: 0,
             start: None,
         }
@@ -98,6 +103,12 @@ impl Midas {
     /// A fixed step η, which is followed even if the residual rises.
     pub fn step(self, step: f64) -> Self {
         Self { step: Some(step), ..self }
+    }
+
+    /// Whether to divide the gradient by the fibres' length too, as the paper's equation 15 does. At
+    /// the paper's step it is then far slower.
+    pub fn printed_scaling(self, printed_scaling: bool) -> Self {
+        Self { printed_scaling, ..self }
     }
 
     /// The seed of the start and the batches. The default is 0.

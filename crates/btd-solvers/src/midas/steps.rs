@@ -105,6 +105,7 @@ impl<'a> Steps<'a> {
         let (Block { sum, estimator, inertia }, range) = (&mut self.blocks[mode], self.layout.range(mode));
         let (before, gradient) = (&mut self.before[..range.len()], &mut self.gradient[..range.len()]);
         let (alpha, beta) = self.solver.inertia;
+        let divisor = if self.solver.printed_scaling { self.layout.shapes[mode].1 as f64 } else { 1.0 };
         let momentum = inertia.momentum().as_slice().contiguous()?;
 
         let factor = &mut self.point.as_slice_mut().contiguous()?[range.clone()];
@@ -118,7 +119,7 @@ impl<'a> Steps<'a> {
         let factor = &mut self.point.as_slice_mut().contiguous()?[range];
         Arch::new().dispatch(
             #[inline(always)]
-            || descend(factor, before, alpha, momentum, step, gradient),
+            || descend(factor, before, alpha, momentum, step / divisor, gradient),
         );
         self.solver.prox[mode].apply_to_columns(
             &mut ArrayViewMut2::from_shape(self.layout.shapes[mode], &mut *factor)?.reversed_axes(),
