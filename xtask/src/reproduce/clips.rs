@@ -2,14 +2,21 @@
 
 use anyhow::Result;
 use ndarray::{Array2, Array3, ArrayD, ArrayView2, Axis, s};
-use retensor::tubal_solvers::FirstBasis;
+use tensor_core::linalg::norm;
 use tensor_core::metrics::{fsim, rmse, ssim};
-use tensor_core::{Truncate, TubalRank, multi_mode_dot};
+use tensor_core::tproduct::{condition_number, incoherence};
+use tensor_core::{Factored, Truncate, TubalRank, multi_mode_dot};
 use tensor_plot::{Figure, Line, LineChart, Picture};
 
 use super::findings::Lab;
-use super::local::{METHODS, Setting};
-use super::trace::{Trace, listed};
+use super::local::{Measuring, Method, Setting};
+use super::rules::{Judged, error_at, higher, overtakes};
+use super::trace::{Trace, each, listed, mean, median_line};
+
+const PAPERS: [Method; 3] = [Method::Scaled, Method::Plain, Method::Lrccs];
+/// Multiples of the unknowns that the tables measure.
+const OVERSAMPLING: [f64; 3] = [1.5, 1.75, 2.0];
+const TRIALS: u64 = 3;
 
 /// Frames are scaled so that this is the largest value, as it is for 8-bit video.
 const PEAK: f64 = 255.0;
@@ -55,157 +62,281 @@ fn quality(estimate: &ArrayD<f64>, truth: &ArrayD<f64>) -> Result<Array2<f64>> {
     Ok((0..truth.shape()[1]).map(of_frame).collect::<Result<Vec<_>>>()?.into())
 }
 
-/// The first methods' traces, each after its own number of iterations. One operator is in memory at a time.
-fn race(truth: &ArrayD<f64>, rank: usize, count: usize, iterations: &[usize]) -> Result<Vec<Trace>> {
-    let setting = Setting { rank, counts: (count, count), start: FirstBasis::Spectral, seed: 0 };
-    iterations
-        .iter()
-        .enumerate()
-        .map(|(method, &iterations)| {
-            setting.run(method, &setting.operator(truth.shape(), method == 2)?, truth, iterations)
-        })
-        .collect()
+/// The time of an iteration on one frame: the design matrix, and its Gram matrix.
+fn work((height, width): (usize, usize), rank: usize, count: usize) -> f64 {
+    (count * width * (height * 40 + rank * rank * width)) as f64
 }
 
-/// The middle frame, and each method's version of it.
-fn pictures(title: &str, truth: &ArrayD<f64>, traces: &[Trace]) -> Result<Vec<Picture>> {
-    let middle = truth.shape()[1] / 2;
-    let original = Picture::new(title, frame(truth, middle)?.to_owned()).grey();
-    let recovered = METHODS.iter().zip(traces).take(3).map(|(name, trace)| {
-        Ok(Picture::new(*name, frame(&trace.estimate, middle)?.to_owned()).grey().scaled_like(&original))
-    });
-    [Ok(original.clone())].into_iter().chain(recovered).collect()
+/// A clip, and the step of each method on it.
+struct Clip {
+    name: &'static str,
+    truth: ArrayD<f64>,
+    rank: usize,
+    steps: [f64; 4],
+}
+
+impl Clip {
+    /// Tunes the steps at `count` measurements of each frame, on an operator that no trial has.
+    fn tuned(
+        lab: &mut Lab,
+        name: &'static str,
+        truth: ArrayD<f64>,
+        rank: usize,
+        count: usize,
+    ) -> Result<Self> {
+        lab.differs(
+            "other clips; each step is tuned on the residual of a short run, as its own values are lost",
+        );
+        let mut clip = Self { name, truth, rank, steps: [0.0; 4] };
+        for method in PAPERS {
+            clip.steps[method as usize] = clip.measuring(method, count, u64::MAX)?.tuned_step(&clip.truth)?;
+        }
+        let (names, steps) = (PAPERS.map(Method::name).join(" / "), listed(clip.steps[..3].to_vec(), 2));
+        lab.note(format!("{name}: the steps of {names} are {steps}"));
+        Ok(clip)
+    }
+
+    fn measuring(&self, method: Method, count: usize, seed: u64) -> Result<Measuring> {
+        let setting = Setting { rank: self.rank, counts: (count, count), is_start_random: false, seed };
+        Measuring::new(setting, method, self.truth.shape())
+    }
+
+    /// One operator is in memory at a time.
+    fn run(&self, method: Method, count: usize, seed: u64, iterations: usize) -> Result<Trace> {
+        self.measuring(method, count, seed)?.run(&self.truth, self.steps[method as usize], iterations)
+    }
+
+    /// Each method's trials, written to the table and drawn as PSNR against iterations.
+    fn race(
+        &self,
+        lab: &mut Lab,
+        methods: &[Method],
+        count: usize,
+        iterations: usize,
+    ) -> Result<Vec<Vec<Trace>>> {
+        lab.row("method,trial,iteration,seconds,residual,error");
+        let (mut traces, mut chart) =
+            (Vec::new(), LineChart::new("A video from local measurements", "iteration", "PSNR, dB"));
+        for &method in methods {
+            let runs = (0..TRIALS)
+                .map(|seed| self.run(method, count, seed, iterations))
+                .collect::<Result<Vec<_>>>()?;
+            runs.iter()
+                .enumerate()
+                .for_each(|(trial, run)| lab.row(run.rows(&format!("{},{trial}", method.name()))));
+            let curves =
+                each(&runs, |run| each(&run.over_iterations(), |&(at, error)| (at, self.psnr(error))));
+            chart = chart.line(median_line(&curves).label(method.name()).colour(method as usize));
+            lab.note(format!("{} ends at {:.2} dB", method.name(), mean(&self.psnr_at(&runs, iterations))));
+            traces.push(runs);
+        }
+        lab.figure("", Figure::new(1, (720, 420)).panel(chart));
+        Ok(traces)
+    }
+
+    fn psnr(&self, relative_error: f64) -> f64 {
+        decibels(relative_error * norm(&self.truth) / (self.truth.len() as f64).sqrt())
+    }
+
+    fn psnr_at(&self, runs: &[Trace], iteration: usize) -> Vec<f64> {
+        each(runs, |run| self.psnr(error_at(&run.over_iterations(), iteration as f64)))
+    }
+
+    /// The middle frame, and each of the paper's methods' version of it.
+    fn pictures<'a>(&self, title: &str, traces: impl Iterator<Item = &'a Trace>) -> Result<Vec<Picture>> {
+        let middle = self.truth.shape()[1] / 2;
+        let original = Picture::new(title, frame(&self.truth, middle)?.to_owned()).grey();
+        let recovered = PAPERS.iter().zip(traces).map(|(method, trace)| {
+            Ok(Picture::new(method.name(), frame(&trace.estimate, middle)?.to_owned())
+                .grey()
+                .scaled_like(&original))
+        });
+        [Ok(original.clone())].into_iter().chain(recovered).collect()
+    }
 }
 
 pub fn video(lab: &mut Lab) -> Result<()> {
+    let (reduced, paper) = (((30, 36), 500, 6), ((48, 64), 1600, 10));
     let (size, count, rank) =
-        lab.setting("the frame size, m and the rank", ((36, 44), 800, 6), ((48, 64), 1600, 10));
+        lab.costly("the frame size, m and the rank", reduced, paper, |run| work(run.0, run.2, run.1));
     let truth = resized(&lab.load("carphone.npy")?.0, size, 105)?;
-    let traces = race(&truth, rank, count, &[20; 4])?;
-    lab.row("method,iteration,seconds,residual,error");
-    METHODS.iter().zip(&traces).for_each(|(name, trace)| lab.row(trace.rows(name)));
-    let typical = tensor_core::linalg::norm(&truth) / (truth.len() as f64).sqrt();
-    let finals: Vec<f64> = traces.iter().map(|trace| decibels(trace.last_error() * typical)).collect();
-    lab.claim(
-        "the scaled method is best by iteration 20",
-        format!("{}: {} dB", METHODS.join(" / "), listed(finals.clone(), 2)),
-        finals[0] > finals[1].max(finals[2]),
-    );
-    let lines = METHODS.iter().zip(&traces).map(|(name, trace)| {
-        Line::of_values(trace.errors.iter().map(|error| decibels(error * typical))).label(*name)
-    });
+    let clip = Clip::tuned(lab, "carphone", truth, rank, count)?;
+    let traces = clip.race(lab, &Method::ALL, count, 20)?;
+    let finals = each(&traces, |runs| clip.psnr_at(runs, 20));
+    let leads = finals[1..3].iter().map(|rival| higher(&finals[0], rival, 0.0));
+    lab.claim("the scaled method is best by iteration 20 (its lead, in dB)", Judged::in_all(leads));
     lab.figure(
-        "",
-        Figure::new(1, (720, 420))
-            .panel(LineChart::new("A video from local measurements", "iteration", "PSNR, dB").lines(lines)),
+        "-frames",
+        Figure::new(4, (270, 255)).panels(clip.pictures("Original", traces.iter().map(|runs| &runs[0]))?),
     );
-    lab.figure("-frames", Figure::new(4, (270, 255)).panels(pictures("Original", &truth, &traces)?));
     Ok(())
 }
 
-/// A number of measurements, the methods' traces, and the quality of their frames.
-type AtCount = (usize, Vec<Trace>, Vec<Array2<f64>>);
-
-/// Runs the three methods at three numbers of measurements, from 1.5 times the unknowns up.
-fn at_three_counts(lab: &mut Lab, name: &str, truth: &ArrayD<f64>, rank: usize) -> Result<Vec<AtCount>> {
-    let iterations = lab.setting("the iterations of the three methods", [30, 100, 100], [100, 2000, 2000]);
-    let unknowns = TubalRank::new(rank).degrees_of_freedom(truth.shape()) as f64 / truth.shape()[1] as f64;
-    let at = |ratio: f64| {
-        let count = (ratio * unknowns).ceil() as usize;
-        let traces = race(truth, rank, count, &iterations)?;
-        let qualities =
-            traces.iter().map(|trace| quality(&trace.estimate, truth)).collect::<Result<Vec<_>>>()?;
-        for (method, quality) in METHODS.iter().zip(&qualities) {
-            lab.row(format!("{name},{count},{method},{}", listed(means(quality), 4).replace(" / ", ",")));
-        }
-        Ok((count, traces, qualities))
-    };
-    [1.5, 1.75, 2.0].into_iter().map(at).collect()
+/// The appendix's long run, and its reason: the tensor is far worse conditioned than the matrix.
+pub fn overtake(lab: &mut Lab) -> Result<()> {
+    let (reduced, paper) = (((12, 16), 110, 4, 40, 15_000), ((48, 64), 1600, 10, 105, 15_000));
+    let (size, count, rank, frames, iterations) =
+        lab.costly("the frame size, m, the rank, frames and iterations", reduced, paper, |run| {
+            work(run.0, run.2, run.1) * run.3 as f64
+        });
+    lab.differs("its text does not give the length of the run");
+    let truth = resized(&lab.load("carphone.npy")?.0, size, frames)?;
+    let matrix = truth
+        .view()
+        .permuted_axes(vec![0, 2, 1])
+        .to_shape(vec![size.0 * size.1, truth.shape()[1], 1])?
+        .into_owned();
+    for (name, tensor) in [("tensor", &truth), ("matrix", &matrix)] {
+        let best: Array3<f64> =
+            TubalRank::new(rank).truncate(tensor, None)?.to_dense()?.into_dimensionality()?;
+        let (condition, incoherence) = (condition_number(&best, 1e-10)?, incoherence(&best, 1e-10)?);
+        let ceiling = decibels(rmse(&best.into_dyn(), tensor)?);
+        lab.note(format!("at rank {rank} the {name} has κ = {condition:.0}, μ = {incoherence:.2} and {ceiling:.2} dB at best"));
+    }
+    let clip = Clip::tuned(lab, "carphone", truth, rank, count)?;
+    let traces = clip.race(lab, &[Method::Plain, Method::Lrccs], count, iterations)?;
+    let [plain, lrccs] =
+        [0, 1].map(|method| [iterations / 50, iterations].map(|at| clip.psnr_at(&traces[method], at)));
+    lab.claim(
+        "given long enough, Alt-PGD-Min overtakes LRcCS (in dB)",
+        overtakes([&plain[0], &plain[1]], [&lrccs[0], &lrccs[1]]),
+    );
+    Ok(())
 }
 
-fn means(quality: &Array2<f64>) -> [f64; 3] {
-    [0, 1, 2].map(|metric| quality.column(metric).mean().unwrap_or(f64::NAN))
+/// One clip under one operator: for each of three numbers of measurements, each method's quality of each frame.
+struct Scores {
+    counts: [usize; 3],
+    qualities: Vec<Vec<Array2<f64>>>,
+    /// At the most measurements.
+    pictures: Vec<Picture>,
+}
+
+fn counts(truth: &ArrayD<f64>, rank: usize) -> [usize; 3] {
+    let unknowns = TubalRank::new(rank).degrees_of_freedom(truth.shape()) as f64 / truth.shape()[1] as f64;
+    OVERSAMPLING.map(|ratio| (ratio * unknowns).ceil() as usize)
+}
+
+impl Scores {
+    fn new(lab: &mut Lab, clip: &Clip, seed: u64, iterations: [usize; 3]) -> Result<Self> {
+        let mut scores =
+            Self { counts: counts(&clip.truth, clip.rank), qualities: Vec::new(), pictures: Vec::new() };
+        for (index, count) in scores.counts.into_iter().enumerate() {
+            let traces = PAPERS.map(|method| clip.run(method, count, seed, iterations[method as usize]));
+            let traces = traces.into_iter().collect::<Result<Vec<_>>>()?;
+            scores.qualities.push(
+                traces.iter().map(|trace| quality(&trace.estimate, &clip.truth)).collect::<Result<_>>()?,
+            );
+            scores.pictures = clip.pictures(&format!("{}, m = {count}", clip.name), traces.iter())?;
+            for method in PAPERS {
+                let means =
+                    listed([0, 1, 2].map(|metric| scores.mean(index, method, metric)), 4).replace(" / ", ",");
+                lab.row(format!("{},{seed},{count},{},{means}", clip.name, method.name()));
+            }
+        }
+        Ok(scores)
+    }
+
+    fn mean(&self, count: usize, method: Method, metric: usize) -> f64 {
+        self.qualities[count][method as usize].column(metric).mean().unwrap_or(f64::NAN)
+    }
+}
+
+/// Runs the clips in turn, until there are enough trials. `paper` has the iterations of the paper's three methods.
+fn score(
+    lab: &mut Lab,
+    clips: Vec<(&'static str, ArrayD<f64>)>,
+    rank: usize,
+    paper: [usize; 3],
+) -> Result<Vec<Scores>> {
+    let iterations = lab.costly("the iterations of the three methods", [30, 100, 100], paper, |all| {
+        all.iter().sum::<usize>() as f64
+    });
+    lab.differs(
+        "its frame size and rank are lost, so ours give 1.5, 1.75 and 2 measurements for each unknown",
+    );
+    lab.row("clip,trial,m,method,psnr,ssim,fsim");
+    let tune = |(name, truth)| {
+        let count = counts(&truth, rank)[2];
+        Clip::tuned(lab, name, truth, rank, count)
+    };
+    let clips = clips.into_iter().map(tune).collect::<Result<Vec<_>>>()?;
+    let trials = (0..TRIALS.max(clips.len() as u64)).zip(clips.iter().cycle());
+    let trials =
+        trials.map(|(seed, clip)| Scores::new(lab, clip, seed, iterations)).collect::<Result<Vec<_>>>()?;
+    for method in PAPERS {
+        let means = [0, 1, 2].map(|count| mean(&each(&trials, |trial| trial.mean(count, method, 0))));
+        lab.note(format!("{} averages {} dB at m = {:?}", method.name(), listed(means, 2), trials[0].counts));
+    }
+    Ok(trials)
+}
+
+/// That one method beats another at each number of measurements, by each of the first `metrics`.
+fn beats(trials: &[Scores], better: Method, worse: Method, metrics: usize) -> impl Iterator<Item = Judged> {
+    (0..metrics).flat_map(|metric| (0..3).map(move |count| (count, metric))).map(move |(count, metric)| {
+        let [better, worse] =
+            [better, worse].map(|method| each(trials, |trial| trial.mean(count, method, metric)));
+        higher(&better, &worse, 0.0)
+    })
+}
+
+fn table_setting(
+    lab: &mut Lab,
+    reduced: ((usize, usize), usize),
+    paper: ((usize, usize), usize),
+) -> ((usize, usize), usize) {
+    lab.costly("the frame size and the rank", reduced, paper, |&(size, rank)| {
+        work(size, rank, rank * size.1 * (50 + size.0))
+    })
 }
 
 pub fn tables(lab: &mut Lab) -> Result<()> {
-    let (size, rank) = lab.setting("the frame size and the rank", ((24, 30), 5), ((48, 60), 10));
-    lab.row("clip,m,method,psnr,ssim,fsim");
+    let (size, rank) = table_setting(lab, ((24, 30), 5), ((48, 60), 10));
     let mut clips = Vec::new();
     for name in ["akiyo", "carphone", "foreman", "suzie"] {
-        clips.extend(
-            lab.try_load(&format!("{name}.npy"))?
-                .map(|clip| clip.into_dimensionality().map(|clip| (name, clip)))
-                .transpose()?,
-        );
+        if let Some(clip) = lab.try_load(&format!("{name}.npy"))? {
+            clips.push((name, resized(&clip.into_dimensionality()?, size, 50)?));
+        }
     }
     if clips.is_empty() {
-        clips.push(("pines", lab.load("akiyo.npy")?.0));
+        clips.push(("pines", resized(&lab.load("akiyo.npy")?.0, size, 50)?));
     }
-    let (mut figure, mut cells) = (Figure::new(4, (250, 235)), Vec::new());
-    for (name, clip) in clips {
-        let truth = resized(&clip, size, 50)?;
-        let results = at_three_counts(lab, name, &truth, rank)?;
-        figure = figure.panels(pictures(&format!("{name}, m = {}", results[2].0), &truth, &results[2].1)?);
-        cells.extend(
-            results.iter().map(|(_, _, qualities)| [0, 1, 2].map(|method| means(&qualities[method]))),
+    let trials = score(lab, clips, rank, [100, 2000, 2000])?;
+    for (better, worse) in [(Method::Scaled, Method::Lrccs), (Method::Lrccs, Method::Plain)] {
+        let claim = format!(
+            "{} beats {} at each m (its lead in PSNR, then SSIM, then FSIM)",
+            better.name(),
+            worse.name()
         );
+        lab.claim(&claim, Judged::in_all(beats(&trials, better, worse, 3)));
     }
-    for (claim, better, worse) in
-        [("the scaled method beats LRcCS", 0, 2), ("LRcCS beats the plain method", 2, 1)]
-    {
-        let wins = [0, 1, 2].map(|metric| {
-            cells.iter().filter(|cell| cell[better][metric] > cell[worse][metric]).count() as f64
-        });
-        let mean = |method: usize| cells.iter().map(|cell| cell[method][0]).sum::<f64>() / cells.len() as f64;
-        let measured = format!(
-            "in {} of {} cases by PSNR / SSIM / FSIM; mean PSNR {:.2} against {:.2} dB",
-            listed(wins, 0),
-            cells.len(),
-            mean(better),
-            mean(worse)
-        );
-        lab.claim(claim, measured, wins.iter().all(|&wins| wins == cells.len() as f64));
-    }
-    lab.figure("", figure);
+    lab.figure("", Figure::new(4, (250, 235)).panels(trials.into_iter().flat_map(|trial| trial.pictures)));
     Ok(())
 }
 
 pub fn mri(lab: &mut Lab) -> Result<()> {
-    let (size, rank) = lab.setting("the slice size and the rank", ((36, 30), 8), ((72, 60), 12));
+    let (size, rank) = table_setting(lab, ((30, 25), 6), ((72, 60), 12));
     let (volume, _) = lab.load("colin27.nii.gz")?;
     let first = volume.dim().2.saturating_sub(50) / 2;
     let truth = resized(&volume.slice(s![.., ..;-1, first..]).permuted_axes([1, 0, 2]).to_owned(), size, 50)?;
-    lab.row("volume,m,method,psnr,ssim,fsim");
-    let results = at_three_counts(lab, "mri", &truth, rank)?;
-    let psnr = |count: usize| [0, 1, 2].map(|method| means(&results[count].2[method])[0]);
-    let gains = [0, 1, 2].map(|method| psnr(2)[method] - psnr(0)[method]);
-    let names = METHODS[..3].join(" / ");
-    let measured = format!(
-        "{names}: {} dB at m = {}, and {} at m = {}",
-        listed(psnr(0), 2),
-        results[0].0,
-        listed(psnr(2), 2),
-        results[2].0
-    );
-    lab.claim(
-        "the scaled method is best",
-        measured,
-        (0..3).map(psnr).all(|psnr| psnr[0] > psnr[1].max(psnr[2])),
-    );
-    lab.claim(
-        "it gains most from more measurements",
-        format!("the gains are {} dB", listed(gains, 2)),
-        gains[0] > gains[1].max(gains[2]),
-    );
-    let chart = |(count, _, qualities): &(usize, Vec<Trace>, Vec<Array2<f64>>)| {
-        LineChart::new(format!("m = {count}"), "slice", "PSNR, dB").lines(
-            METHODS
-                .iter()
-                .zip(qualities)
-                .map(|(name, quality)| Line::of_values(quality.column(0).to_vec()).label(*name)),
-        )
+    let trials = score(lab, vec![("MRI", truth)], rank, [50, 2000, 2000])?;
+    let leads = PAPERS[1..].iter().flat_map(|&rival| beats(&trials, Method::Scaled, rival, 1));
+    lab.claim("the scaled method is best (its lead, in dB)", Judged::in_all(leads));
+    let gains =
+        PAPERS.map(|method| each(&trials, |trial| trial.mean(2, method, 0) - trial.mean(0, method, 0)));
+    let leads = gains[1..].iter().map(|rival| higher(&gains[0], rival, 0.0));
+    lab.claim("it gains most from more measurements", Judged::in_all(leads));
+    let chart = |(count, qualities): (&usize, &Vec<Array2<f64>>)| {
+        let line = |(method, quality): (&Method, &Array2<f64>)| {
+            Line::of_values(quality.column(0).to_vec()).label(method.name())
+        };
+        LineChart::new(format!("m = {count}"), "slice", "PSNR, dB")
+            .lines(PAPERS.iter().zip(qualities).map(line))
     };
-    lab.figure("", Figure::new(3, (400, 340)).panels(results.iter().map(chart)));
-    lab.figure("-frames", Figure::new(4, (220, 285)).panels(pictures("Original", &truth, &results[2].1)?));
+    lab.figure(
+        "",
+        Figure::new(3, (400, 340)).panels(trials[0].counts.iter().zip(&trials[0].qualities).map(chart)),
+    );
+    lab.figure("-frames", Figure::new(4, (220, 285)).panels(trials[0].pictures.clone()));
     Ok(())
 }

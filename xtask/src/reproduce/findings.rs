@@ -7,6 +7,8 @@ use ndarray::{Array3, ArrayD};
 use tensor_io::ReadOptions;
 use tensor_plot::Figure;
 
+use super::rules::Judged;
+
 #[derive(Default)]
 pub struct Findings {
     notes: Vec<String>,
@@ -14,6 +16,8 @@ pub struct Findings {
     figures: Vec<(&'static str, Figure)>,
     rows: Vec<String>,
     is_stand_in: bool,
+    /// How many times this run's work `--full` is, if they differ.
+    pub growth: Option<f64>,
 }
 
 pub struct Lab {
@@ -32,6 +36,29 @@ impl Lab {
         reduced
     }
 
+    /// As [`setting`](Self::setting), for one that the run's time is about proportional to `work` of.
+    pub fn costly<T: std::fmt::Debug>(
+        &mut self,
+        what: &str,
+        reduced: T,
+        paper: T,
+        work: impl Fn(&T) -> f64,
+    ) -> T {
+        if !self.full {
+            *self.findings.growth.get_or_insert(1.0) *= work(&paper) / work(&reduced);
+        }
+        self.setting(what, reduced, paper)
+    }
+
+    pub fn trials(&mut self, reduced: u64, paper: u64) -> u64 {
+        self.costly("trials", reduced, paper, |&trials| trials as f64)
+    }
+
+    /// Notes a way in which even `--full` is not the paper's run.
+    pub fn differs(&mut self, how: &str) {
+        self.note(format!("unlike the paper: {how}"));
+    }
+
     pub fn note(&mut self, note: impl Into<String>) {
         let note = note.into();
         if !self.findings.notes.contains(&note) {
@@ -45,16 +72,11 @@ impl Lab {
         self.note(note);
     }
 
-    pub fn claim(&mut self, claim: &str, measured: impl AsRef<str>, holds: bool) {
-        let verdict = match (holds, self.findings.is_stand_in) {
-            (true, false) => "holds",
-            (false, false) => "DOES NOT HOLD",
-            (true, true) => "not tested; it holds on the stand-in",
-            (false, true) => "not tested; it does not hold on the stand-in",
-        };
+    pub fn claim(&mut self, claim: &str, Judged { verdict, figures }: Judged) {
+        let tested = if self.findings.is_stand_in { "not tested; on the stand-in: " } else { "" };
         self.findings
             .verdicts
-            .push(format!("  claim:    {claim}\n  measured: {}\n  verdict:  {verdict}", measured.as_ref()));
+            .push(format!("  claim:    {claim}\n  measured: {figures}\n  verdict:  {tested}{verdict}"));
     }
 
     /// `suffix` tells an experiment's figures apart, and is empty for the first.

@@ -9,100 +9,77 @@ use tensor_core::{Tucker, TuckerRank};
 use tensor_plot::{Figure, Line, LineChart};
 
 use super::findings::Lab;
-use super::trace::{Trace, fixed, listed, median};
+use super::rules::{Curve, Judged, errors_between, less_by};
+use super::trace::{Trace, each, fixed, listed, median, median_line, on_one_thread};
 
 const TRIALS: u64 = 20;
-const METHODS: [&str; 3] = ["StoTAM", "StoTIHT", "StoTAM at our default step"];
+const METHODS: [&str; 4] = ["StoTAM", "StoTIHT", "StoTAM at our default step", "StoTIHT at our default step"];
+const TARGET: f64 = 1e-10;
 
-/// One run's value against time.
-type Curve = Vec<(f64, f64)>;
+/// Each method's trace, and its loss against time.
+fn trial(seed: u64) -> Result<Vec<(Trace, Curve)>> {
+    let (truth, matrix) = planted(seed)?;
+    let problem = Problem::measure(Dense::new(matrix, truth.shape())?, &truth)?;
+    let stotam = StoTam::new(&RANKS).batch_size(BATCH).seed(seed);
+    let stotiht = Thresholding::stotiht(TuckerRank::new(&RANKS)).batch_size(BATCH).seed(seed);
+    let solvers: [&dyn Solver<Problem<Dense>, Model = Tucker>; 4] =
+        [&stotam.clone().step(STEP), &stotiht.clone().step(STEP), &stotam, &stotiht];
+    let run = |solver| {
+        let trace = Trace::of(&fixed(2000), solver, &problem, &truth)?;
+        let loss = |residual: f64| (residual * problem.norm()).powi(2) / (2 * MEASUREMENTS) as f64;
+        let losses = each(&trace.records, |record| (record.seconds, loss(record.residual)));
+        Ok((trace, losses))
+    };
+    solvers.into_iter().map(run).collect()
+}
 
 pub fn figure_1(lab: &mut Lab) -> Result<()> {
+    lab.differs(
+        "one thread for each method; a residual is taken once an epoch, and timed; the start is rescaled",
+    );
     lab.row("method,trial,iteration,seconds,residual,error");
-    let (mut traces, mut losses, mut errors) =
-        ([(); 3].map(|()| Vec::new()), [(); 3].map(|()| Vec::new()), [(); 3].map(|()| Vec::new()));
-    for trial in 0..TRIALS {
-        let (truth, matrix) = planted(trial)?;
-        let problem = Problem::measure(Dense::new(matrix, truth.shape())?, &truth)?;
-        let solvers: [&dyn Solver<Problem<Dense>, Model = Tucker>; 3] = [
-            &StoTam::new(&RANKS).batch_size(BATCH).step(STEP).seed(trial),
-            &Thresholding::stotiht(TuckerRank::new(&RANKS)).batch_size(BATCH).step(STEP).seed(trial),
-            &StoTam::new(&RANKS).batch_size(BATCH).seed(trial),
-        ];
-        for (method, solver) in solvers.into_iter().enumerate() {
-            let trace = Trace::of(&fixed(1000), solver, &problem, &truth)?;
-            lab.row(trace.rows(&format!("{},{trial}", METHODS[method])));
-            losses[method].push(
-                trace
-                    .records
-                    .iter()
-                    .map(|record| {
-                        (
-                            record.seconds,
-                            (record.residual * problem.norm()).powi(2) / (2 * MEASUREMENTS) as f64,
-                        )
-                    })
-                    .collect(),
-            );
-            errors[method]
-                .push(trace.records.iter().map(|record| record.seconds).zip(trace.errors.clone()).collect());
+    let (mut traces, mut losses) = (METHODS.map(|_| Vec::new()), METHODS.map(|_| Vec::new()));
+    for seed in 0..TRIALS {
+        for (method, (trace, loss)) in on_one_thread(|| trial(seed))?.into_iter().enumerate() {
+            lab.row(trace.rows(&format!("{},{seed}", METHODS[method])));
             traces[method].push(trace);
+            losses[method].push(loss);
         }
     }
-    let floors = traces.each_ref().map(|runs| median(runs.iter().map(Trace::last_error)));
-    let times = traces.each_ref().map(|runs| 1e3 * median(runs.iter().map(|run| run.reaching(1e-10).1)));
-    let steps = traces
-        .each_ref()
-        .map(|runs| (MEASUREMENTS / BATCH) as f64 * median(runs.iter().map(|run| run.reaching(1e-10).0)));
-    lab.claim(
-        "both methods reach the numerical floor",
-        format!("median final error {:.0e} for StoTAM, {:.0e} for StoTIHT", floors[0], floors[1]),
-        floors[0].max(floors[1]) < 1e-12,
-    );
-    lab.claim(
-        "StoTAM gets there sooner",
-        format!(
-            "median to 1e-10 for {}: {} ms, in {} steps",
-            METHODS.join(" / "),
-            listed(times, 0),
-            listed(steps, 0)
-        ),
-        times[0] < times[1],
-    );
-    let horizon = 2.5e-3 * times.into_iter().filter(|time| time.is_finite()).fold(1.0, f64::max);
-    lab.figure(
-        "",
-        Figure::new(2, (600, 430)).panel(chart("Loss", "loss", &losses, horizon)).panel(chart(
-            "Error",
-            "relative error",
-            &errors,
-            horizon,
-        )),
-    );
+    // A run that never gets there counts with the time that it was given.
+    let times = traces.each_ref().map(|runs| each(runs, |run| run.reaching(TARGET).1.min(run.seconds())));
+    let medians = times.each_ref().map(|times| median(times.iter().copied()));
+    let steps =
+        |runs: &Vec<Trace>| (MEASUREMENTS / BATCH) as f64 * median(each(runs, |run| run.reaching(TARGET).0));
+    lab.note(format!(
+        "median to {TARGET:.0e} for {}: {} ms, in {} steps",
+        METHODS.join(" / "),
+        listed(medians.map(|seconds| 1e3 * seconds), 0),
+        listed(traces.iter().map(steps), 0)
+    ));
+    let floors = traces[..2].iter().map(|runs| errors_between(0.0, 1e-12, &each(runs, Trace::last_error)));
+    lab.claim("both methods reach the numerical floor", Judged::in_all(floors));
+    lab.claim("StoTAM gets there sooner", less_by(1.0, &times[0], &times[1]));
+    lab.claim("it is much faster, which we read as twice", less_by(2.0, &times[0], &times[1]));
+    lab.claim("with our default step for both, it is much faster", less_by(2.0, &times[2], &times[3]));
+
+    let horizon = 2.5 * medians.into_iter().fold(0.0, f64::max);
+    let errors = traces.each_ref().map(|runs| each(runs, Trace::over_time));
+    let charts =
+        [chart("Loss", "loss", &losses, horizon), chart("Error", "relative error", &errors, horizon)];
+    lab.figure("", Figure::new(2, (600, 430)).panels(charts));
     Ok(())
 }
 
-/// Every trial faintly, and the median of each method.
-fn chart(title: &str, y_label: &str, methods: &[Vec<Curve>; 3], horizon: f64) -> LineChart {
-    let trial = |method: usize, curve: &Curve| {
-        Line::new(curve.iter().copied().filter(|&(time, _)| time <= horizon)).colour(method).faint()
+/// The median of each method, and every trial of the paper's two faintly.
+fn chart(title: &str, y_label: &str, methods: &[Vec<Curve>], horizon: f64) -> LineChart {
+    let mut chart = LineChart::new(title, "seconds", y_label).log_y();
+    for (method, curves) in methods[..2].iter().enumerate() {
+        let shown = |curve: &Curve| Line::new(curve.iter().copied().filter(|&(time, _)| time <= horizon));
+        chart = chart.lines(each(curves, |curve| shown(curve).colour(method).faint()));
+    }
+    let median = |(method, curves): (usize, &Vec<Curve>)| {
+        median_line(curves).colour(method).dashed(method % 2 == 1).label(METHODS[method])
     };
-    let trials = methods
-        .iter()
-        .enumerate()
-        .flat_map(|(method, curves)| curves.iter().map(move |curve| trial(method, curve)));
-    let medians = methods.iter().enumerate().map(|(method, curves)| {
-        let at = |time: f64| {
-            median(
-                curves
-                    .iter()
-                    .map(|curve| curve[curve.partition_point(|point| point.0 <= time).saturating_sub(1)].1),
-            )
-        };
-        Line::new((0..=100).map(|step| horizon * f64::from(step) / 100.0).map(|time| (time, at(time))))
-            .colour(method)
-            .dashed(method == 1)
-            .label(METHODS[method])
-    });
-    LineChart::new(title, "seconds", y_label).log_y().lines(trials).lines(medians)
+    chart.lines(methods.iter().enumerate().map(median))
 }

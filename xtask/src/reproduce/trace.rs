@@ -9,6 +9,8 @@ use retensor::solver_core::{Driver, Progress, Record, Solver};
 use tensor_core::metrics::relative_error;
 use tensor_plot::Line;
 
+use super::rules::{Curve, error_at};
+
 /// Errors below this are drawn at it.
 pub const FLOOR: f64 = 1e-16;
 
@@ -56,12 +58,16 @@ impl Trace {
             .map_or((f64::INFINITY, f64::INFINITY), |at| (at as f64, self.records[at].seconds))
     }
 
-    pub fn by_iteration(&self) -> Line {
-        Line::of_values(self.errors.iter().copied())
+    pub fn over_iterations(&self) -> Curve {
+        self.records.iter().map(|record| record.iteration as f64).zip(self.errors.iter().copied()).collect()
     }
 
-    pub fn by_time(&self) -> Line {
-        Line::new(self.records.iter().map(|record| record.seconds).zip(self.errors.iter().copied()))
+    pub fn over_time(&self) -> Curve {
+        self.records.iter().map(|record| record.seconds).zip(self.errors.iter().copied()).collect()
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.records.last().map_or(0.0, |record| record.seconds)
     }
 
     /// Lines of `label,iteration,seconds,residual,error`.
@@ -71,16 +77,31 @@ impl Trace {
         };
         self.records.iter().zip(&self.errors).map(row).collect::<Vec<_>>().join("\n")
     }
+}
 
-    /// The median of several runs at each iteration. A run that has ended keeps its last error.
-    pub fn median_of(mut runs: Vec<Self>) -> Self {
-        runs.sort_by_key(|run| run.errors.len());
-        let errors_at = |at: usize| {
-            median(runs.iter().map(|run| run.errors.get(at).copied().unwrap_or_else(|| run.last_error())))
-        };
-        let errors = (0..runs[runs.len() / 2].errors.len()).map(errors_at).collect();
-        Self { errors, ..runs.swap_remove(runs.len() / 2) }
-    }
+/// The median of several runs, up to where half of them have ended.
+pub fn median_line(curves: &[Curve]) -> Line {
+    let end = median(curves.iter().filter_map(|curve| Some(curve.last()?.0)));
+    let mut times: Vec<f64> =
+        curves.iter().flatten().map(|point| point.0).filter(|&time| time <= end).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    let shown = times.iter().step_by(times.len() / 500 + 1);
+    Line::new(shown.map(|&time| (time, median(curves.iter().map(|curve| error_at(curve, time))))))
+}
+
+/// Runs `work` on one thread. Methods that are compared in time get the same, whatever they could use.
+pub fn on_one_thread<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(work)
+}
+
+/// One figure of each trial.
+pub fn each<T, F>(trials: &[T], figure: impl Fn(&T) -> F) -> Vec<F> {
+    trials.iter().map(figure).collect()
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {

@@ -9,7 +9,8 @@ use tensor_core::{Factored, Ll1, random};
 use tensor_plot::{Figure, Line, LineChart, Picture};
 
 use super::findings::Lab;
-use super::trace::{listed, median};
+use super::rules::higher;
+use super::trace::{each, listed, median};
 
 const TERM_RANK: usize = 20;
 const SOLVERS: [SolverKind; 2] = [SolverKind::Als, SolverKind::Mvntf];
@@ -47,14 +48,14 @@ pub fn run(lab: &mut Lab) -> Result<()> {
         )?;
         scenes.push(("planted", planted.to_dense()?, planted.spectra().clone()));
     }
-    let seeds = lab.setting("MVNTF's random starts", 3, 20);
+    let seeds = lab.trials(3, 20);
     lab.row("scene,solver,sum_to_one,mean_angle");
     let (mut spectra, mut maps) = (Figure::new(4, (310, 290)), Figure::new(4, (230, 250)));
     for (name, cube, reference) in &scenes {
-        let mut angles = [[0.0; 2]; 2];
+        let (mut angles, mut unconstrained) = ([[0.0; 2]; 2], Vec::new());
         for sum_to_one in [false, true] {
             for (index, solver) in SOLVERS.into_iter().enumerate() {
-                let models = (0..if index == 0 { 1 } else { seeds })
+                let models = (0..seeds)
                     .map(|seed| unmix(cube, reference.ncols(), solver, sum_to_one, seed))
                     .collect::<Result<Vec<_>>>()?;
                 let matchings = models
@@ -63,6 +64,9 @@ pub fn run(lab: &mut Lab) -> Result<()> {
                     .collect::<Result<Vec<_>, _>>()?;
                 angles[usize::from(sum_to_one)][index] =
                     median(matchings.iter().map(|matching| matching.mean_angle()));
+                if !sum_to_one {
+                    unconstrained.push(each(&matchings, |matching| matching.mean_angle()));
+                }
                 lab.row(format!(
                     "{name},{solver},{sum_to_one},{:.4}",
                     angles[usize::from(sum_to_one)][index]
@@ -89,9 +93,9 @@ pub fn run(lab: &mut Lab) -> Result<()> {
         }
         lab.claim(
             &format!("on {name}, the default solver's spectra are closer to the reference than MVNTF's"),
-            format!("mean angle {} rad", listed(angles[0], 3)),
-            angles[0][0] < angles[0][1],
+            higher(&unconstrained[1], &unconstrained[0], 0.0),
         );
+        lab.note(format!("{name}, ALS / MVNTF: {} rad", listed(angles[0], 3)));
         lab.note(format!("{name} with the sum-to-one penalty, ALS / MVNTF: {} rad", listed(angles[1], 3)));
     }
     lab.figure("", spectra);
