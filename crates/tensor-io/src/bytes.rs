@@ -1,6 +1,7 @@
-//! Reading binary data without trusting the sizes that it declares.
+//! Files as bytes, read without trusting the sizes that they declare.
 
-use std::io::Read;
+use std::io::{BufWriter, Read, Write};
+use std::path::Path;
 
 use tensor_core::memory;
 
@@ -76,7 +77,25 @@ pub(crate) fn expect_end(stream: &mut impl Read, padding: u64) -> Parsed<()> {
 }
 
 /// A whole file, if it fits in memory.
-pub(crate) fn load(path: &std::path::Path) -> Parsed<Vec<u8>> {
+pub(crate) fn load(path: &Path) -> Parsed<Vec<u8>> {
     memory::check_fits("the file", &[std::fs::metadata(path)?.len() as usize / size_of::<f64>()])?;
     Ok(std::fs::read(path)?)
+}
+
+pub(crate) type File = BufWriter<std::fs::File>;
+
+pub(crate) fn with_file(path: &Path, write: impl FnOnce(&mut File) -> Parsed<()>) -> Parsed<()> {
+    let mut out = BufWriter::new(std::fs::File::create(path)?);
+    write(&mut out)?;
+    Ok(out.flush()?)
+}
+
+/// Fails if a file declares more bytes than deflate, which shrinks data by a factor of about 1,030 at most, could fit in it.
+pub(crate) fn check_expansion(declared: usize, file_len: usize) -> Parsed<()> {
+    if declared / 1100 > file_len {
+        return Err(fault!(
+            "its header declares {declared} bytes of data, more than a file of {file_len} bytes can hold"
+        ));
+    }
+    Ok(())
 }

@@ -2,8 +2,8 @@
 
 use ndarray::{Array2, Axis};
 
-use crate::Sparse;
 use crate::error::{Parsed, fault};
+use crate::{ReadOptions, Sparse};
 
 /// Repeats listed in a message, at most.
 const SHOWN: usize = 5;
@@ -18,7 +18,7 @@ pub(crate) struct Lines {
 
 impl Lines {
     /// Refuses repeated coordinates, or averages their known values.
-    pub(crate) fn into_sparse(self, shape: Vec<usize>, average: bool) -> Parsed<Sparse> {
+    pub(crate) fn into_sparse(self, shape: Vec<usize>, options: &ReadOptions) -> Parsed<Sparse> {
         let Self { indices, mut values, numbers } = self;
         let at = |entry: &u32| &indices[*entry as usize * shape.len()..][..shape.len()];
         // Sorting on a number first keeps most comparisons away from the scattered coordinates.
@@ -35,7 +35,7 @@ impl Lines {
             .chunk_by(|a, b| a.0 == b.0 && at(&a.1) == at(&b.1))
             .filter(|group| group.len() > 1)
             .collect();
-        if !repeats.is_empty() && !average {
+        if !repeats.is_empty() && !options.average_duplicates {
             repeats.sort_by_key(|group| group[0].1);
             let lines = |group: &&[(u64, u32)]| {
                 group
@@ -57,7 +57,7 @@ impl Lines {
             let known: Vec<f64> = group
                 .iter()
                 .map(|&(_, entry)| values[entry as usize])
-                .filter(|value| !value.is_nan())
+                .filter(|&value| !value.is_nan() && Some(value) != options.missing)
                 .collect();
             values[group[0].1 as usize] = known.iter().sum::<f64>() / known.len() as f64;
             group[1..].iter().for_each(|&(_, entry)| is_kept[entry as usize] = false);

@@ -1,13 +1,16 @@
 //! A tensor with what its file said about it.
 
+use std::sync::Arc;
+
 use ndarray::{Array1, Array2, ArrayD};
 use tensor_core::memory;
 
 use crate::element::Element;
+use crate::gridded::Source;
 use crate::picture::TiffLayout;
-use crate::table::Table;
+use crate::table::{SheetStyle, Table, Wide};
 use crate::video::Video;
-use crate::{Result, envi, marks};
+use crate::{Layout, Result, envi, marks};
 
 /// The entries of a coordinate list. Absent entries, and those whose value is NaN, are missing.
 #[derive(Clone, Debug, PartialEq)]
@@ -96,6 +99,15 @@ pub struct Metadata {
     pub(crate) video: Option<Video>,
     pub(crate) frame_names: Vec<String>,
     pub(crate) table: Option<Table>,
+    /// The wide table, or each one of a folder.
+    pub(crate) wide: Vec<Arc<Wide>>,
+    pub(crate) sheet: Option<SheetStyle>,
+    pub(crate) doubtful_growth: Option<f64>,
+    pub(crate) gridded: Option<Source>,
+    pub(crate) units: Option<String>,
+    /// If the file marks its own gaps, the modes along which it observes one place again and again.
+    pub(crate) marked_along: Vec<usize>,
+    pub(crate) unobserved: Option<Arc<ArrayD<bool>>>,
     /// What each mode of a coordinate list counts from.
     pub(crate) index_bases: Vec<usize>,
     pub(crate) notes: Vec<String>,
@@ -112,9 +124,35 @@ impl Metadata {
         self.table.as_ref().map(|table| table.value_name.as_str()).or(self.variable.as_deref())
     }
 
-    /// The name of a mode and the label of each of its slices, if the tensor came from a table.
+    /// The name of a mode and the label of each of its slices, if the tensor came from a table or a NetCDF file.
     pub fn labels(&self, mode: usize) -> Option<(&str, &[String])> {
         self.table.as_ref()?.keys.get(mode).map(|key| (key.name.as_str(), key.labels.as_slice()))
+    }
+
+    /// The layout, if the tensor came from a table.
+    pub fn layout(&self) -> Option<Layout> {
+        let is_wide =
+            self.table.as_ref().filter(|_| self.gridded.is_none())?.is_wide || !self.wide.is_empty();
+        Some(if is_wide { Layout::Wide } else { Layout::Long })
+    }
+
+    /// The number of the tensor's entries for each row of its table, if that is in the thousands and
+    /// the keys were only guessed. It is then likely that a column of readings was taken for a key.
+    pub fn doubtful_growth(&self) -> Option<f64> {
+        self.doubtful_growth
+    }
+
+    /// The places, such as land in a grid of sea temperatures, that a NetCDF or GeoTIFF file's own mark
+    /// hides at every time and in every band. The array has a size of 1 along those modes.
+    ///
+    /// It is `None` if there are no more of them than scattered gaps would leave by chance.
+    pub fn unobserved_places(&self) -> Option<&ArrayD<bool>> {
+        self.unobserved.as_deref()
+    }
+
+    /// The values' units, if the file states them.
+    pub fn units(&self) -> Option<&str> {
+        self.units.as_deref()
     }
 
     /// What each mode of a `.tns` file counts from: 0 or 1. Empty for other formats.

@@ -102,6 +102,20 @@ impl Codes {
 }
 
 impl Element {
+    /// The types that NetCDF and HDF5 files commonly have.
+    pub(crate) const STORED: [Self; 10] = [
+        Self::F64,
+        Self::F32,
+        Self::I8,
+        Self::I16,
+        Self::I32,
+        Self::I64,
+        Self::U8,
+        Self::U16,
+        Self::U32,
+        Self::U64,
+    ];
+
     /// This type if it holds every value exactly, and else `f64`.
     pub(crate) fn or_wider(self, values: &ArrayRefD<f64>) -> Self {
         if self == Self::F64 || self.holds(values) { self } else { Self::F64 }

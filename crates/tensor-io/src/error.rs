@@ -82,6 +82,11 @@ as_content!(
     png::EncodingError => "",
     tiff::TiffError => "the picture is damaged, truncated or of a kind that is not supported: ",
     y4m::Error => "the video is damaged, truncated or of a kind that is not supported: ",
+    zune_jpeg::errors::DecodeErrors => "the picture is damaged, truncated or of a kind that is not supported: ",
+    calamine::XlsxError => "the workbook is damaged: ",
+    rust_xlsxwriter::XlsxError => "",
+    netcdf_reader::Error => "the NetCDF data is damaged, truncated or of a kind that is not supported: ",
+    netcdf_writer::Error => "",
     csv::Error => ""
 );
 

@@ -19,6 +19,10 @@ pub(crate) enum Format {
     Tns,
     Csv,
     Tsv,
+    Xlsx,
+    NetCdf,
+    Hdf5,
+    Jpeg,
 }
 
 impl Format {
@@ -28,7 +32,7 @@ impl Format {
         if path.is_dir() || name.ends_with(std::path::is_separator) {
             return Ok(Folder);
         }
-        let endings: [(&[&str], Self); 12] = [
+        let endings: [(&[&str], Self); 16] = [
             (&[".npy"], Npy),
             (&[".npz"], Npz),
             (&[".mat"], Mat),
@@ -41,12 +45,22 @@ impl Format {
             (&[".tns"], Tns),
             (&[".csv", ".txt"], Csv),
             (&[".tsv", ".tab"], Tsv),
+            (&[".xlsx", ".xlsm"], Xlsx),
+            (&[".nc", ".nc4", ".cdf"], NetCdf),
+            (&[".h5", ".hdf5", ".he5"], Hdf5),
+            (&[".jpg", ".jpeg"], Jpeg),
         ];
         match endings.iter().find(|(endings, _)| endings.iter().any(|ending| name.ends_with(ending))) {
             Some(&(_, format)) => Ok(format),
             None if crate::envi::is_data(path) => Ok(Envi),
+            None if name.ends_with(".parquet") => Err(fault!(
+                "Parquet is not read; convert it with pandas.read_parquet(FILE).to_csv(\"table.csv\")"
+            )),
+            None if name.ends_with(".xls") || name.ends_with(".ods") => {
+                Err(fault!("save it as .xlsx or .csv"))
+            }
             None => Err(fault!(
-                "the format is not known from the name; use .npy, .npz, .mat, .hdr (ENVI), .nii, .nii.gz, .y4m, .png, .tif, .tns, .csv, .tsv, or a folder of pictures (ending in /)"
+                "the format is not known from the name; use .npy, .npz, .mat, .nc, .h5, .hdr (ENVI), .nii, .nii.gz, .y4m, .png, .tif, .jpg, .tns, .csv, .tsv, .xlsx, or a folder of pictures or matrices (ending in /)"
             )),
         }
     }

@@ -1,5 +1,5 @@
-//! Reads and writes tensors and models in the formats that users have: NumPy, MATLAB, ENVI, NIfTI,
-//! video, pictures, FROSTT coordinate lists and long-format tables.
+//! Reads and writes tensors and models in the formats that users have: NumPy, MATLAB, NetCDF, HDF5, ENVI,
+//! NIfTI, video, pictures, FROSTT coordinate lists, and long and wide tables as text or `.xlsx`.
 //!
 //! Values become `f64`, and NaN marks a missing entry. What else a file says (wavelengths, an
 //! affine, a table's labels) travels in [`Metadata`] and is written back to the same format.
@@ -24,6 +24,7 @@ mod element;
 mod envi;
 mod error;
 mod format;
+mod gridded;
 mod marks;
 mod mat;
 mod model;
@@ -43,7 +44,7 @@ pub use dataset::{Dataset, Metadata, Sparse, Values};
 pub use error::{Error, Result};
 pub use model::SavedModel;
 pub use numpy::MappedArray;
-pub use options::{DateOrder, Decimal, ReadOptions};
+pub use options::{DateOrder, Decimal, Layout, ReadOptions};
 pub use output::Output;
 pub use read::{read, read_coordinates, read_places};
 pub use {ndarray, tensor_core};

@@ -42,3 +42,21 @@ fn clear_where<D: Dimension>(values: &mut ArrayRef<f64, D>, is_mark: impl Fn(f64
     });
     count
 }
+
+/// Where the tensor is missing all along these modes, if that is more often than by chance.
+pub(crate) fn never_observed(
+    tensor: &ndarray::ArrayD<f64>,
+    along: &[usize],
+) -> Option<ndarray::ArrayD<bool>> {
+    let repeats: f64 =
+        along.iter().map(|&mode| tensor.shape().get(mode).map(|&size| size as f64)).product::<Option<_>>()?;
+    let missing = (repeats > 1.0).then(|| tensor.mapv(f64::is_nan))?;
+    let count = |marks: &ndarray::ArrayD<bool>| marks.iter().filter(|&&mark| mark).count() as f64;
+    let share = count(&missing) / tensor.len() as f64;
+    let places = along
+        .iter()
+        .map(|&mode| ndarray::Axis(mode))
+        .fold(missing, |missing, axis| missing.fold_axis(axis, true, |all, own| all & own).insert_axis(axis));
+    let by_chance = share.powf(repeats) * places.len() as f64;
+    (count(&places) > by_chance + 4.0 * by_chance.sqrt()).then_some(places)
+}

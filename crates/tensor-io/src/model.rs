@@ -5,11 +5,11 @@ use std::path::Path;
 use ndarray::{Array, Array0, Array1, Array2, ArrayD, ArrayViewD, Dimension, arr0, aview1};
 use tensor_core::{Average, Cp, Factored, Field, Ll1, Model, Transform, Transformed, Tubal, Tucker};
 
+use crate::bytes::File;
 use crate::bytes::load;
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::numpy::{Archive, ArchiveWriter};
-use crate::output::File;
 use crate::table::{Key, Table};
 use crate::{Metadata, Result};
 
@@ -76,6 +76,9 @@ impl SavedModel {
             writer.strings("value_name", &[&table.value_name], &[])?;
             writer.strings("delimiter", &[char::from(table.delimiter).to_string()], &[])?;
             writer.strings("decimal_mark", &[if table.decimal_comma { "," } else { "." }], &[])?;
+            if table.is_wide {
+                writer.strings("layout", &["wide"], &[])?;
+            }
         }
         writer.finish()
     }
@@ -258,6 +261,7 @@ impl Reader<'_> {
             value_name: self.text("value_name")?,
             delimiter,
             decimal_comma: self.text("decimal_mark")? == ",",
+            is_wide: self.has("layout") && self.text("layout")? == "wide",
         })
     }
 }

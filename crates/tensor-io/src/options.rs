@@ -22,11 +22,23 @@ pub enum Decimal {
     Comma,
 }
 
+/// How a table holds its values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layout {
+    /// A row for each entry: its keys, and one value.
+    Long,
+    /// A row for each time or sample, and a column for each channel. The channels are the last mode.
+    Wide,
+}
+
 /// Settings for [`read`](crate::read). Each is needed only where a file leaves the matter open.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ReadOptions {
     pub(crate) shape: Option<Vec<usize>>,
+    pub(crate) layout: Option<Layout>,
+    pub(crate) missing: Option<f64>,
     pub(crate) value: Option<String>,
     pub(crate) keys: Vec<String>,
     pub(crate) average_duplicates: bool,
@@ -50,12 +62,23 @@ impl ReadOptions {
         Self { shape: Some(shape.to_vec()), ..self }
     }
 
+    /// A table's layout. By default it is detected, and is long if a value column or keys are named.
+    pub fn layout(self, layout: Layout) -> Self {
+        Self { layout: Some(layout), ..self }
+    }
+
+    /// Keeps a mark for missing entries out of the averages of repeated coordinates.
+    /// [`Dataset::mark_missing`](crate::Dataset::mark_missing) then marks it.
+    pub fn missing_mark(self, mark: f64) -> Self {
+        Self { missing: Some(mark), ..self }
+    }
+
     /// The column of a table that holds the values. The default is the last.
     pub fn value(self, column: &str) -> Self {
         Self { value: Some(column.to_owned()), ..self }
     }
 
-    /// The columns of a table that become the modes, in order. The default is all the others.
+    /// The columns of a table that become the modes, in order. The default is all the others, or in a wide table those that tell its rows apart.
     pub fn keys(self, columns: &[&str]) -> Self {
         Self { keys: columns.iter().map(|&column| column.to_owned()).collect(), ..self }
     }

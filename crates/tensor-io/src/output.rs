@@ -1,18 +1,20 @@
 //! Writing a file beside its target and renaming it, so that a failure leaves nothing behind.
 
 use std::borrow::Cow;
-use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use ndarray::ArrayD;
 use tensor_core::memory;
 
+use crate::bytes::with_file;
 use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::{
-    Dataset, Metadata, Result, SavedModel, Values, Written, envi, mat, nifti, numpy, picture, table, tns,
-    video,
+    Dataset, Metadata, Result, SavedModel, Values, Written, envi, gridded, mat, nifti, numpy, picture, table,
+    tns, video,
 };
+
+const LOSSY: &str = "JPEG would change the values that were given; write a .png or a .tif";
 
 /// A place that can be written to. Create it before a long computation, to learn early if it cannot.
 #[derive(Debug)]
@@ -50,6 +52,8 @@ impl Output {
     ) -> Result<()> {
         let check = || match Format::of(&self.target)? {
             Format::Video => video::depth(values, shape, metadata).map(drop),
+            Format::Xlsx => table::check_sheet_size(shape, metadata.table.as_ref()),
+            Format::Folder if !metadata.wide.is_empty() && !metadata.frame_names.is_empty() => Ok(()),
             Format::Folder
                 if !picture::frame_names(shape, metadata).iter().any(|name| picture::is_png(name)) =>
             {
@@ -71,17 +75,18 @@ impl Output {
 
     /// Whether the format lists entries, so that a tensor need not be dense to be written.
     pub fn is_list(&self) -> bool {
-        matches!(Format::of(&self.target), Ok(Format::Tns | Format::Csv | Format::Tsv))
+        matches!(Format::of(&self.target), Ok(Format::Tns | Format::Csv | Format::Tsv | Format::Xlsx))
     }
 
     /// Writes a tensor in the format that the name implies.
     pub fn write(&self, dataset: &Dataset) -> Result<Written> {
         let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;
-        let written = self.stage(|path| write_dataset(format, path, &self.target, dataset))?;
+        let mut notes = Vec::new();
+        let written = self.stage(|path| write_dataset(format, path, &self.target, dataset, &mut notes))?;
         if format != Format::Folder {
-            return Ok(written);
+            return Ok(Written { notes, ..written });
         }
-        let notes = picture::stale_frames(&self.target, written.staging.path()).into_iter().collect();
+        notes.extend(picture::stale_frames(&self.target, written.staging.path()));
         Ok(Written { folder: self.target.clone(), notes, ..written })
     }
 
@@ -123,14 +128,6 @@ impl Output {
     }
 }
 
-pub(crate) type File = BufWriter<std::fs::File>;
-
-pub(crate) fn with_file(path: &Path, write: impl FnOnce(&mut File) -> Parsed<()>) -> Parsed<()> {
-    let mut out = BufWriter::new(std::fs::File::create(path)?);
-    write(&mut out)?;
-    Ok(out.flush()?)
-}
-
 fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
     let (fits, rule) = match (format, shape) {
         (Format::Mat, _) => (
@@ -150,6 +147,7 @@ fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
             matches!(shape, [_, _] | [_, _, _] | [_, _, 1..=4, _]),
             "pictures hold height × width × frames, or height × width × channels × frames",
         ),
+        (Format::Jpeg, _) => return Err(fault!("{LOSSY}")),
         _ => (true, ""),
     };
     if fits && !shape.contains(&0) {
@@ -160,7 +158,13 @@ fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
 }
 
 /// `path` is in the staging folder, and `target` is where it will go.
-fn write_dataset(format: Format, path: &Path, target: &Path, dataset: &Dataset) -> Parsed<()> {
+fn write_dataset(
+    format: Format,
+    path: &Path,
+    target: &Path,
+    dataset: &Dataset,
+    notes: &mut Vec<String>,
+) -> Parsed<()> {
     check_shape(format, dataset.shape())?;
     if let Values::Sparse(sparse) = &dataset.values {
         sparse.check()?;
@@ -189,8 +193,12 @@ fn write_dataset(format: Format, path: &Path, target: &Path, dataset: &Dataset) 
             )
         }),
         Format::Tiff => with_file(path, |out| picture::write_tiff(out, dense()?.view(), metadata)),
+        Format::Folder if table::write_folder(path.parent().unwrap_or(path), dataset)? => Ok(()),
         Format::Folder => picture::write_folder(path.parent().unwrap_or(path), &*dense()?, metadata),
         Format::Tns => with_file(path, |out| tns::write(out, dataset)),
-        Format::Csv | Format::Tsv => with_file(path, |out| table::write(out, dataset, format == Format::Tsv)),
+        Format::Csv | Format::Tsv | Format::Xlsx => table::write(path, dataset),
+        Format::NetCdf => gridded::write_netcdf(path, &*dense()?, metadata, notes),
+        Format::Hdf5 => gridded::write_hdf5(path, &*dense()?, metadata, notes),
+        Format::Jpeg => Err(fault!("{LOSSY}")),
     }
 }

@@ -9,11 +9,12 @@ use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::variables::Wanted;
 use crate::{
-    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, envi, mat, nifti, numpy, picture,
-    table, tns, video,
+    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, envi, gridded, marks, mat, nifti,
+    numpy, picture, table, tns, video,
 };
 
-/// Reads a tensor. The format is told from the name; `FILE:NAME` picks an array of a `.mat` or `.npz` file.
+/// Reads a tensor. The format is told from the name; `FILE:NAME` picks an array of a `.mat`, `.npz`,
+/// NetCDF or HDF5 file, or a workbook's sheet.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
     let (path, variable) = split_variable(path.as_ref());
     read_file(&path, variable.as_deref(), options).map_err(|fault| fault.at(&path))
@@ -30,10 +31,10 @@ pub fn read_coordinates(
     let path = path.as_ref();
     let coordinates = || match Format::of(path)? {
         Format::Tns => tns::read_coordinates(path, shape, &metadata.index_bases),
-        Format::Csv | Format::Tsv => {
-            table::read_coordinates(&load(path)?, shape, metadata.table.as_ref(), options, None)
+        Format::Csv | Format::Tsv | Format::Xlsx => {
+            table::read_coordinates(path, shape, metadata.table.as_ref(), options, None)
         }
-        _ => Err(fault!("coordinates must be in a .tns, .csv or .tsv file")),
+        _ => Err(fault!("coordinates must be in a .tns, .csv, .tsv or .xlsx file")),
     };
     coordinates().map_err(|fault| fault.at(path))
 }
@@ -48,21 +49,16 @@ pub fn read_places(
 ) -> Result<Dataset> {
     let (path, mut wider) = (path.as_ref(), metadata.clone());
     let (coordinates, shape) = match (Format::of(path), &mut wider.table) {
-        (Ok(Format::Csv | Format::Tsv), Some(table)) => {
-            let read = |bytes: Vec<u8>| {
-                table::read_coordinates(
-                    &bytes,
-                    shape,
-                    metadata.table.as_ref(),
-                    options,
-                    Some((table, &mut wider.notes)),
-                )
-            };
-            let coordinates = load(path).and_then(read).map_err(|fault| fault.at(path))?;
-            (
-                coordinates,
-                wider.table.iter().flat_map(|table| &table.keys).map(|key| key.labels.len()).collect(),
-            )
+        (Ok(Format::Csv | Format::Tsv | Format::Xlsx), Some(table)) => {
+            let coordinates = table::read_coordinates(
+                path,
+                shape,
+                metadata.table.as_ref(),
+                options,
+                Some((table, &mut wider.notes)),
+            );
+            let coordinates = coordinates.map_err(|fault| fault.at(path))?;
+            (coordinates, table.shape())
         }
         _ => (read_coordinates(path, shape, metadata, options)?, shape.to_vec()),
     };
@@ -72,7 +68,12 @@ pub fn read_places(
 
 fn split_variable(path: &Path) -> (PathBuf, Option<String>) {
     let parts = path.to_str().and_then(|text| text.rsplit_once(':')).filter(|_| !path.exists());
-    match parts.filter(|(file, _)| matches!(Format::of(Path::new(file)), Ok(Format::Mat | Format::Npz))) {
+    match parts.filter(|(file, _)| {
+        matches!(
+            Format::of(Path::new(file)),
+            Ok(Format::Mat | Format::Npz | Format::NetCdf | Format::Hdf5 | Format::Xlsx)
+        )
+    }) {
         Some((file, variable)) => (file.into(), Some(variable.to_owned())),
         None => (path.to_owned(), None),
     }
@@ -92,10 +93,12 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
         Format::Envi => envi::read(path)?,
         Format::Nifti | Format::NiftiGz => nifti::read(&load(path)?)?,
         Format::Video => video::read(&load(path)?)?,
-        Format::Png | Format::Tiff => picture::read(path)?,
-        Format::Folder => picture::read_folder(path)?,
+        Format::Png | Format::Tiff | Format::Jpeg => picture::read(path)?,
+        Format::Folder => read_folder(path, options)?,
+        Format::NetCdf => gridded::read_netcdf(load(path)?, &wanted)?,
+        Format::Hdf5 => gridded::read_hdf5(load(path)?, &wanted)?,
         Format::Tns => return tns::read(path, options),
-        Format::Csv | Format::Tsv => table::read(&load(path)?, options)?,
+        Format::Csv | Format::Tsv | Format::Xlsx => table::read(path, variable, options)?,
     };
     dataset.metadata.notes.extend(wanted.passed_over.take());
     if let Some(shape) = options.shape.as_deref().filter(|&shape| shape != dataset.shape()) {
@@ -114,6 +117,10 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
             },
         );
     }
+    if let Values::Dense(tensor) = &dataset.values {
+        dataset.metadata.unobserved =
+            marks::never_observed(tensor, &dataset.metadata.marked_along).map(Into::into);
+    }
     if let Some((index, count)) = options.share {
         let (mut coordinates, mut values) = (Vec::new(), Vec::new());
         dataset.try_for_each(|at, value| -> Parsed<()> {
@@ -128,6 +135,27 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
             Values::Sparse(Sparse { shape: dataset.shape().to_vec(), coordinates, values: values.into() });
     }
     Ok(dataset)
+}
+
+/// Pictures if there are any, and else matrices. A text file beside other tables is taken for their description.
+fn read_folder(folder: &Path, options: &ReadOptions) -> Parsed<Dataset> {
+    let names = picture::files_in(folder)?;
+    let of_kind = |is_kind: &dyn Fn(&str, Format) -> bool| {
+        let own = names
+            .iter()
+            .filter(|name| Format::of(&folder.join(name)).is_ok_and(|format| is_kind(name, format)));
+        Some(own.cloned().collect::<Vec<_>>()).filter(|names| !names.is_empty())
+    };
+    let is_table = |format| matches!(format, Format::Csv | Format::Tsv | Format::Xlsx);
+    let pictures = of_kind(&|_, format| matches!(format, Format::Png | Format::Tiff))
+        .or_else(|| of_kind(&|_, format| format == Format::Jpeg));
+    let tables = of_kind(&|name, format| is_table(format) && !name.to_lowercase().ends_with(".txt"))
+        .or_else(|| of_kind(&|_, format| is_table(format)));
+    match (pictures, tables) {
+        (Some(names), _) => picture::read_folder(folder, names),
+        (None, Some(names)) => table::read_folder(folder, names, options),
+        (None, None) => Err(fault!("it holds no .png, .tif, .tiff or .jpg picture, and no table")),
+    }
 }
 
 fn fold(tensor: &ArrayD<f64>, shape: &[usize], order: Order) -> Parsed<ArrayD<f64>> {

@@ -164,7 +164,7 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Parsed<Dataset> {
         format!("its modes were taken to count from {index_bases:?}, since only some have an index 0; if all count from 0, add an entry at index 0 with the value NaN")
     }));
     Ok(Dataset::new(
-        Values::Sparse(lines.into_sparse(shape, options.average_duplicates)?),
+        Values::Sparse(lines.into_sparse(shape, options)?),
         Metadata { index_bases, notes, ..Metadata::default() },
     ))
 }

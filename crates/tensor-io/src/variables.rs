@@ -1,4 +1,4 @@
-//! Choosing among the arrays of a `.mat` or `.npz` file.
+//! Choosing among the arrays of a file that has several.
 
 use std::cell::Cell;
 
@@ -29,6 +29,23 @@ const EXPORT: &str = "save the numbers as a plain real array, as with double(X),
 impl<'a> Wanted<'a> {
     pub(crate) fn new(variable: Option<&'a str>, len: Option<usize>) -> Self {
         Self { variable, len, passed_over: Cell::new(None) }
+    }
+
+    /// For a file whose arrays share dimensions: the one that is named, or else the only one with the most
+    /// modes, leaving out those that are paired with `true`, which only describe others.
+    pub(crate) fn choose_fullest(&self, arrays: Vec<(Listed, bool)>) -> Parsed<usize> {
+        let named = Self::new(self.variable.map(|name| name.trim_start_matches('/')), self.len);
+        let merit = |(array, is_aside): &(Listed, bool)| {
+            (array.unfit.is_none(), !is_aside, array.shape.iter().filter(|&&size| size > 1).count())
+        };
+        let best = arrays.iter().map(merit).max();
+        let (places, kept): (Vec<usize>, Vec<Listed>) = arrays
+            .into_iter()
+            .enumerate()
+            .filter(|(_, array)| self.variable.is_some() || Some(merit(array)) == best)
+            .map(|(place, array)| (place, array.0))
+            .unzip();
+        Ok(places[named.choose(&kept)?])
     }
 
     /// The array that is named, or else the only one that can be meant: tensors and matrices come

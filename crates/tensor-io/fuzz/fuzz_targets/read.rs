@@ -5,7 +5,9 @@ use std::sync::LazyLock;
 
 use tensor_io::{ReadOptions, SavedModel};
 
-const NAMES: [&str; 10] = ["a.npy", "a.npz", "a.mat", "a.hdr", "a.nii", "a.y4m", "a.tns", "a.csv", "a.png", "a.tif"];
+const NAMES: [&str; 14] = [
+    "a.npy", "a.npz", "a.mat", "a.hdr", "a.nii", "a.y4m", "a.tns", "a.csv", "a.png", "a.tif", "a.jpg", "a.xlsx", "a.nc", "a.h5",
+];
 
 static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(|| {
     let folder = tempfile::tempdir().unwrap();

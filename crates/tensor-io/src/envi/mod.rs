@@ -9,10 +9,10 @@ use ndarray::{ArrayD, Axis};
 
 use self::files::{data_beside, has_extension, header_beside};
 pub(crate) use self::files::{is_data, output_names};
+use crate::bytes::with_file;
 use crate::bytes::{Fields, entry_count, load, take};
 use crate::element::{Codes, Element::*};
 use crate::error::{Parsed, fault, quoted};
-use crate::output::with_file;
 use crate::{Dataset, Metadata, marks};
 
 const TYPES: Codes =

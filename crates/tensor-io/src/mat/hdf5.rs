@@ -1,17 +1,12 @@
 //! MATLAB's `-v7.3`, which is HDF5 with the axes in reverse.
 
 use hdf5_pure::{DType, File};
-use ndarray::ArrayD;
-use tensor_core::memory;
 
 use crate::Dataset;
-use crate::bytes::entry_count;
 use crate::element::Element;
-use crate::error::{Parsed, fault};
+use crate::error::Parsed;
+use crate::gridded::hdf5::{element_of, read_numbers};
 use crate::variables::{Listed, Wanted};
-
-/// Deflate cannot shrink data by more than about this factor.
-const MAX_EXPANSION: usize = 1100;
 
 fn describe(file: &File, name: String) -> Parsed<(Listed, Element)> {
     let dataset = file.dataset(&name)?;
@@ -24,16 +19,7 @@ fn describe(file: &File, name: String) -> Parsed<(Listed, Element)> {
         _ if attributes.contains_key("MATLAB_empty") => (Element::U8, Some("empty")),
         DType::U8 if class == "logical" => (Element::Bool, None),
         DType::Compound(_) => (Element::F64, Some("complex")),
-        other => {
-            use DType::*;
-            let types = [F64, F32, I8, I16, I32, I64, U8, U16, U32, U64];
-            let elements = Element::ALL.iter().filter(|&&element| element != Element::F16);
-            types
-                .iter()
-                .zip(elements)
-                .find(|(own, _)| **own == other)
-                .map_or((Element::F64, Some("not numbers")), |(_, &element)| (element, None))
-        }
+        other => element_of(&other).map_or((Element::F64, Some("not numbers")), |element| (element, None)),
     };
     Ok((
         Listed { name, shape: dataset.shape()?.iter().rev().map(|&size| size as usize).collect(), unfit },
@@ -58,19 +44,6 @@ fn read_array(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> 
     }));
     let chosen = wanted.choose(&arrays)?;
     let (array, element) = (arrays.swap_remove(chosen), elements[chosen]);
-    let dataset = file.dataset(&array.name)?;
-    let chunk: Vec<usize> =
-        dataset.chunk_shape()?.unwrap_or_default().iter().map(|&size| size as usize).collect();
-    let declared = entry_count(&array.shape)?.max(entry_count(&chunk)?) * element.size();
-    if declared / MAX_EXPANSION > file_len {
-        return Err(fault!(
-            "its header declares {declared} bytes of data, more than a file of {file_len} bytes can hold"
-        ));
-    }
-    memory::check_fits("the tensor, while it is decoded,", &[array.shape.as_slice(), &[2]].concat())?;
-    let reversed: Vec<usize> = array.shape.iter().rev().copied().collect();
-    Ok((
-        array.name,
-        Dataset::dense(ArrayD::from_shape_vec(reversed, dataset.read_f64()?)?.reversed_axes(), element),
-    ))
+    let tensor = read_numbers(&file.dataset(&array.name)?, element, file_len)?;
+    Ok((array.name, Dataset::dense(tensor.reversed_axes(), element)))
 }

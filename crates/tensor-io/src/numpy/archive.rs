@@ -7,10 +7,10 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::header::{self, Content, Header};
+use crate::bytes::File;
 use crate::bytes::{Fields, entry_count, expect_end, take};
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
-use crate::output::File;
 use crate::variables::{Listed, Wanted};
 use crate::{Dataset, Metadata};
 

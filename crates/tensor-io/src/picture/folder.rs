@@ -4,30 +4,30 @@ use std::path::Path;
 
 use ndarray::{ArrayD, Axis};
 
-use super::{Depth, read, stack, write_png, write_tiff};
+use super::{Depth, TiffLayout, read, stack, write_png, write_tiff};
+use crate::bytes::with_file;
 use crate::error::{Parsed, fault, quoted};
 use crate::format::Format;
-use crate::output::with_file;
 use crate::table::natural_key;
 use crate::{Dataset, Metadata, Values};
 
-fn pictures_in(folder: &Path) -> Parsed<Vec<String>> {
+/// The names in a folder, in natural order, without hidden files and Excel's locks.
+pub(crate) fn files_in(folder: &Path) -> Parsed<Vec<String>> {
     let files = std::fs::read_dir(folder)?.map(|file| Ok(file?.file_name().to_string_lossy().into_owned()));
     let mut names = files.collect::<Parsed<Vec<_>>>()?;
-    names.retain(|name| {
-        !name.starts_with('.') && matches!(Format::of(&folder.join(name)), Ok(Format::Png | Format::Tiff))
-    });
+    names.retain(|name| !name.starts_with('.') && !name.starts_with("~$"));
     names.sort_by_cached_key(|name| natural_key(name));
     Ok(names)
 }
 
-pub(crate) fn read_folder(folder: &Path) -> Parsed<Dataset> {
-    let (names, mut frames, mut first) = (pictures_in(folder)?, Vec::new(), None);
+pub(crate) fn read_folder(folder: &Path, names: Vec<String>) -> Parsed<Dataset> {
+    let (mut frames, mut first, mut has_marks) = (Vec::new(), None, false);
     for name in &names {
         let Dataset { values, mut metadata, .. } =
             read(&folder.join(name)).map_err(|fault| fault!("{}", fault.at(Path::new(name))))?;
         let Values::Dense(frame) = values else { continue };
         frames.push((frame, metadata.element));
+        has_marks |= metadata.tiff.as_ref().is_some_and(TiffLayout::marks_gaps);
         metadata.notes.iter_mut().for_each(|note| *note = format!("{name}: {note}"));
         let first: &mut Metadata = first.get_or_insert_with(|| metadata.clone());
         if first.notes.is_empty() {
@@ -37,7 +37,11 @@ pub(crate) fn read_folder(folder: &Path) -> Parsed<Dataset> {
         first.tiff.take_if(|layout| Some(&*layout) != metadata.tiff.as_ref());
     }
     let (tensor, _) = stack(&frames, |index| quoted(&names[index]))?;
-    Ok(Dataset::new(Values::Dense(tensor), Metadata { frame_names: names, ..first.unwrap_or_default() }))
+    let marked_along = if has_marks { (2..tensor.ndim()).collect() } else { Vec::new() };
+    Ok(Dataset::new(
+        Values::Dense(tensor),
+        Metadata { frame_names: names, marked_along, ..first.unwrap_or_default() },
+    ))
 }
 
 pub(crate) fn is_png(name: &str) -> bool {
@@ -48,7 +52,11 @@ pub(crate) fn is_png(name: &str) -> bool {
 pub(crate) fn frame_names(shape: &[usize], metadata: &Metadata) -> Vec<String> {
     let count = shape.get(2..).and_then(<[usize]>::last).copied().unwrap_or(1);
     if metadata.frame_names.len() == count {
-        return metadata.frame_names.clone();
+        let lossless = |name: &String| match Format::of(Path::new(name)) {
+            Ok(Format::Png | Format::Tiff) => name.clone(),
+            _ => Path::new(name).with_extension("png").to_string_lossy().into_owned(),
+        };
+        return metadata.frame_names.iter().map(lossless).collect();
     }
     (1..=count).map(|frame| format!("frame{frame:05}.png")).collect()
 }
@@ -74,8 +82,12 @@ pub(crate) fn write_folder(folder: &Path, tensor: &ArrayD<f64>, metadata: &Metad
 
 /// A note on the pictures in `folder` that those in `staging` do not replace.
 pub(crate) fn stale_frames(folder: &Path, staging: &Path) -> Option<String> {
-    let stale: Vec<String> =
-        pictures_in(folder).ok()?.into_iter().filter(|name| !staging.join(name).exists()).collect();
+    let is_picture = |name: &String| matches!(Format::of(&folder.join(name)), Ok(Format::Png | Format::Tiff));
+    let stale: Vec<String> = files_in(folder)
+        .ok()?
+        .into_iter()
+        .filter(|name| is_picture(name) && !staging.join(name).exists())
+        .collect();
     let (first, count) = (quoted(stale.first()?), stale.len());
     Some(format!(
         "{} holds {count} other pictures, such as {first}, which will be read as frames too; remove them",

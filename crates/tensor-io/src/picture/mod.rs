@@ -1,8 +1,9 @@
-//! PNG and TIFF pictures, and folders of them.
+//! PNG, TIFF and JPEG pictures, and folders of them.
 //!
 //! A picture is height × width, with a third mode if it has several channels. Pages and files add a last mode.
 
 mod folder;
+mod jpeg;
 mod png;
 mod tiff;
 
@@ -11,7 +12,7 @@ use std::path::Path;
 use ndarray::{ArrayD, ArrayViewD, Axis};
 use tensor_core::memory;
 
-pub(crate) use self::folder::{frame_names, is_png, read_folder, stale_frames, write_folder};
+pub(crate) use self::folder::{files_in, frame_names, is_png, read_folder, stale_frames, write_folder};
 pub(crate) use self::png::write_png;
 pub(crate) use self::tiff::{TiffLayout, write_tiff};
 use crate::Dataset;
@@ -103,5 +104,9 @@ fn stack(
 }
 
 pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
-    if Format::of(path)? == Format::Png { png::read(&load(path)?) } else { tiff::read(load(path)?) }
+    match Format::of(path)? {
+        Format::Png => png::read(&load(path)?),
+        Format::Jpeg => jpeg::read(&load(path)?),
+        _ => tiff::read(load(path)?),
+    }
 }

@@ -1,10 +1,10 @@
-//! Dates and times as people and spreadsheets write them. Only their order matters here.
+//! Dates and times as people and spreadsheets write them.
 
-use chrono::{Datelike, FixedOffset, Month, NaiveDate, Weekday};
+use chrono::{Datelike, FixedOffset, Month, NaiveDate, NaiveDateTime, TimeDelta, Weekday};
 
 use crate::DateOrder;
 
-const DAY: f64 = 86_400.0;
+pub(crate) const DAY: f64 = 86_400.0;
 /// Hours ahead of UTC. What matters is that a zone's summer time is an hour ahead of its winter time.
 const ZONES: &str = "z 0 utc 0 gmt 0 bst 1 wet 0 west 1 cet 1 cest 2 mez 1 mesz 2 eet 2 eest 3 msk 3 ist 5.5 sgt 8 hkt 8 jst 9 kst 9 \
     awst 8 acst 9.5 acdt 10.5 aest 10 aedt 11 nzst 12 nzdt 13 ast -4 adt -3 est -5 edt -4 cst -6 cdt -5 mst -7 mdt -6 pst -8 pdt -7 \
@@ -39,20 +39,37 @@ pub(super) fn resembles_one(cell: &str) -> bool {
         || starts_with_number && (numbers > 2 || cell.contains(':'))
 }
 
-/// Seconds since some fixed moment, for a date, a time of day, both, or the name of a month or weekday.
-pub(super) fn parse(cell: &str, order: DateOrder) -> Option<f64> {
+pub(super) const ORDERS: [DateOrder; 3] = [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst];
+
+pub(super) fn is_date(cell: &str) -> bool {
+    ORDERS[..2].iter().any(|&order| parse(cell, order).is_some())
+}
+
+/// The date and time of a moment that [`parse`] gave, to the millisecond.
+pub(crate) fn calendar(moment: f64) -> Option<NaiveDateTime> {
+    let since = TimeDelta::try_milliseconds((1e3 * moment).round() as i64).filter(|_| moment.is_finite())?;
+    NaiveDate::from_num_days_from_ce_opt(0)?.and_hms_opt(0, 0, 0)?.checked_add_signed(since)
+}
+
+/// Seconds since the day before 1 January 1, for a date, a time of day, both, or the name of a month or weekday.
+pub(crate) fn parse(cell: &str, order: DateOrder) -> Option<f64> {
+    parse_local(cell, order).map(|(local, offset)| local - offset)
+}
+
+/// The same on the cell's own clock, and the seconds that this is ahead of UTC.
+pub(super) fn parse_local(cell: &str, order: DateOrder) -> Option<(f64, f64)> {
     let cell =
         cell.to_lowercase().replace("a.m.", "am").replace("p.m.", "pm").replace(['\u{a0}', '\u{202f}'], " ");
     let named = month(&cell)
         .map(|month| month.number_from_month())
         .or_else(|| Some(12 + weekday(&cell)?.number_from_monday()));
     if let Some(position) = named {
-        return Some(f64::from(position) * DAY);
+        return Some((f64::from(position) * DAY, 0.0));
     }
     let hour_end = cell
         .find(':')
         .or_else(|| Some(cell.strip_suffix("am").or(cell.strip_suffix("pm"))?.trim_end().len()));
-    let Some(hour_end) = hour_end else { return Some(days(&cell, order)? * DAY) };
+    let Some(hour_end) = hour_end else { return Some((days(&cell, order)? * DAY, 0.0)) };
     // SAS puts a colon between the date and the time.
     let start = match cell[..hour_end].trim_end_matches(|letter: char| letter.is_ascii_digit()).len() {
         start if hour_end - start == 4 => (hour_end + 1).min(cell.len()),
@@ -64,7 +81,8 @@ pub(super) fn parse(cell: &str, order: DateOrder) -> Option<f64> {
         .filter(|rest| rest.ends_with(|last: char| last.is_ascii_digit()))
         .unwrap_or(date)
         .trim();
-    Some(if date.is_empty() { 0.0 } else { days(date, order)? } * DAY + seconds(time)?)
+    let (seconds, offset) = seconds(time)?;
+    Some((if date.is_empty() { 0.0 } else { days(date, order)? } * DAY + seconds, offset))
 }
 
 /// The shape of the words picks the format: Y is four digits, N one or two, and M a month's name.
@@ -111,7 +129,7 @@ fn days(date: &str, order: DateOrder) -> Option<f64> {
 }
 
 /// Hours may run past 23, as they do in hourly data that ends at 24:00, and in durations.
-fn seconds(time: &str) -> Option<f64> {
+fn seconds(time: &str) -> Option<(f64, f64)> {
     let (clock, rest) = time.split_at(
         time.find(|letter: char| !letter.is_ascii_digit() && letter != ':' && letter != '.')
             .unwrap_or(time.len()),
@@ -139,5 +157,5 @@ fn seconds(time: &str) -> Option<f64> {
         }
         name => 3600.0 * ZONES.split(' ').skip_while(|word| *word != name).nth(1)?.parse::<f64>().ok()?,
     };
-    Some(parts.iter().zip([3600.0, 60.0, 1.0]).map(|(part, unit)| part * unit).sum::<f64>() - offset)
+    Some((parts.iter().zip([3600.0, 60.0, 1.0]).map(|(part, unit)| part * unit).sum(), offset))
 }

@@ -33,6 +33,8 @@ pub(super) struct Axis {
     pub(super) positions: Vec<usize>,
     /// Whether the cells are fractions that seldom repeat, as keys hardly are.
     pub(super) looks_measured: bool,
+    /// Whether the cells are neither numbers nor dates.
+    pub(super) is_text: bool,
     pub(super) notes: Vec<String>,
 }
 
@@ -63,7 +65,7 @@ impl Axis {
             .iter()
             .map(|cell| numbers::parse(cell, decimal).filter(|number| number.is_finite()))
             .collect();
-        let (mut notes, mut looks_measured) = (Vec::new(), false);
+        let (mut notes, mut looks_measured, mut is_text) = (Vec::new(), false, false);
         let positions = if let Some(values) = as_numbers.iter().copied().collect::<Option<Vec<f64>>>() {
             looks_measured = values.len() > 20
                 && 2 * values.len() > column.cells.len()
@@ -76,6 +78,7 @@ impl Axis {
         } else if let Some(positions) = by_date(column, sheet, options, &mut notes)? {
             positions
         } else {
+            is_text = true;
             notes.extend(doubt_about_text(column, sheet, &as_numbers));
             ranks(&cells.iter().map(|cell| natural_key(&as_it_looks(cell))).collect::<Vec<_>>())
         };
@@ -108,7 +111,7 @@ impl Axis {
                 quoted(&column.name)
             )
         }));
-        Ok(Self { labels, positions, looks_measured, notes })
+        Ok(Self { labels, positions, looks_measured, is_text, notes })
     }
 }
 
@@ -125,7 +128,7 @@ fn by_date(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Parsed<Option<Vec<usize>>> {
-    let times = [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst].map(|order| {
+    let times = dates::ORDERS.map(|order| {
         let parse = |order| {
             column.distinct.iter().map(|cell| dates::parse(cell, order)).collect::<Option<Vec<f64>>>()
         };
@@ -205,6 +208,7 @@ pub(super) fn locate(
     }
     let together = Column {
         name: column.name.clone(),
+        index: column.index,
         distinct: [&column.distinct, labels].concat(),
         cells: column.cells.clone(),
     };

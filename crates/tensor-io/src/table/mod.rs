@@ -1,211 +1,113 @@
-//! Long-format tables: a row for each entry, a column for each mode's key, and a column of values.
+//! Tables, long and wide, as text or as a workbook's sheet.
 
-mod dates;
+pub(crate) mod dates;
+mod folder;
 mod keys;
+mod labels;
+mod long;
 mod numbers;
+mod rows;
 mod sheet;
 mod text;
+mod wide;
+mod workbook;
 mod write;
 
+use std::path::Path;
+
+pub(crate) use folder::{read_folder, write_folder};
 pub(crate) use keys::natural_key;
+pub(crate) use labels::{Key, Table};
 use ndarray::Array2;
 pub(crate) use numbers::is_missing;
 pub(crate) use text::decode_text;
-pub(crate) use write::write;
+pub(crate) use wide::Wide;
+pub(crate) use workbook::{SheetStyle, check_sheet_size};
 
-use self::sheet::{Column, Sheet};
-use crate::coordinates::Lines;
-use crate::error::{Fault, Parsed, fault, quoted};
-use crate::{Dataset, Decimal, Metadata, ReadOptions, Values};
+use self::rows::Rows;
+use crate::bytes::load;
+use crate::error::{Parsed, fault};
+use crate::format::Format;
+use crate::{Dataset, Layout, ReadOptions};
 
-/// The column that marks filled values in a table written here.
-const FILLED: &str = "filled";
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Key {
-    pub(crate) name: String,
-    pub(crate) labels: Vec<String>,
+/// The rows of a text file or of a sheet, with what there is to say of them.
+fn open(
+    path: &Path,
+    sheet: Option<&str>,
+    options: &ReadOptions,
+) -> Parsed<(Rows, Option<SheetStyle>, Vec<String>)> {
+    if Format::of(path)? == Format::Xlsx {
+        return workbook::read(&load(path)?, sheet).map(|(rows, style, notes)| (rows, Some(style), notes));
+    }
+    let (text, note) = decode_text(&load(path)?, options.encoding.as_deref())?;
+    Ok((Rows::new(text), None, note.into_iter().collect()))
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Table {
-    pub(crate) keys: Vec<Key>,
-    pub(crate) value_name: String,
-    pub(crate) delimiter: u8,
-    pub(crate) decimal_comma: bool,
-}
-
-pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Parsed<Dataset> {
-    let (text, note) = decode_text(bytes, options.encoding.as_deref())?;
-    let mut notes = Vec::from_iter(note);
-    let sheet = Sheet::parse(&text, &mut notes)?;
-    let is_key = |column: &&Column| options.keys.iter().any(|name| column.is_called(name));
-    let mut unclaimed: Vec<&Column> =
-        sheet.columns.iter().filter(|column| !is_key(column) && !is_filled_mark(column)).collect();
-    let value = match &options.value {
-        Some(name) => sheet.column(name)?,
-        None => find_values(&mut unclaimed, &mut notes)?,
+pub(crate) fn read(path: &Path, sheet: Option<&str>, options: &ReadOptions) -> Parsed<Dataset> {
+    let (rows, mut style, notes) = open(path, sheet, options)?;
+    let is_open = options.layout.is_none() && options.value.is_none() && options.keys.is_empty();
+    let mut read_long = || {
+        let (dataset, columns) = long::read(&rows, options)?;
+        style = style.take().map(|style| style.of_columns(&columns));
+        Ok(dataset)
     };
-    unclaimed.retain(|column| !std::ptr::eq(*column, value));
-    let key_columns = if options.keys.is_empty() {
-        unclaimed
-    } else {
-        options.keys.iter().map(|name| sheet.column(name)).collect::<Parsed<_>>()?
-    };
-    if key_columns.is_empty() || key_columns.len() > crate::bytes::MAX_ORDER {
-        return Err(fault!(
-            "it has {} key columns; a long-format table has a row for each entry, with its keys and then its value",
-            key_columns.len()
-        ));
-    }
-    let (values, decimal) = numbers::parse_values(value, &sheet, options.decimal)?;
-    if options.value.is_none() {
-        notes.extend(doubt_about_values(value, &values, &key_columns));
-    }
-    let mut lines =
-        Lines { indices: vec![0; values.len() * key_columns.len()], values, numbers: sheet.lines.clone() };
-    let mut keys = Vec::new();
-    for (mode, column) in key_columns.iter().enumerate() {
-        let axis = keys::Axis::new(column, &sheet, options)?;
-        if options.keys.is_empty() && axis.looks_measured && key_columns.len() > 1 {
+    let mut dataset = if options.layout == Some(Layout::Wide) {
+        if options.value.is_some() {
             return Err(fault!(
-                "the column {} looks like measurements rather than keys; name the key columns with --keys",
-                quoted(&column.name)
+                "a wide table has no one column of values; leave out --value or --layout wide"
             ));
         }
-        lines
-            .indices
-            .iter_mut()
-            .skip(mode)
-            .step_by(key_columns.len())
-            .zip(&column.cells)
-            .for_each(|(index, &cell)| *index = axis.positions[cell as usize]);
-        notes.extend(axis.notes);
-        keys.push(Key { name: column.name.clone(), labels: axis.labels });
-    }
-    let shape = keys.iter().map(|key| key.labels.len()).collect();
-    let sparse = lines.into_sparse(shape, options.average_duplicates).map_err(|fault| match fault {
-        // Keys that were merged may be the cause, and then averaging is no cure.
-        Fault::Content(reason) if !notes.is_empty() => {
-            fault!("{reason}; but note first: {}", notes.join("; "))
-        }
-        other => other,
-    })?;
-    let table = Table {
-        keys,
-        value_name: value.name.clone(),
-        delimiter: sheet.delimiter,
-        decimal_comma: decimal == Decimal::Comma,
+        wide::read(&rows, options)?
+    } else if !is_open {
+        read_long()?
+    } else if wide::opens_wide(&rows) {
+        wide::read_if_wide(&rows, options).unwrap_or_else(read_long)?
+    } else {
+        // What shows a table to be wide, such as its first gap, may come after its opening rows.
+        read_long().or_else(|refusal| wide::read_if_wide(&rows, options).unwrap_or(Err(refusal)))?
     };
-    Ok(Dataset::new(Values::Sparse(sparse), Metadata { table: Some(table), notes, ..Metadata::default() }))
+    dataset.metadata.sheet = style;
+    dataset.metadata.notes.splice(..0, notes);
+    Ok(dataset)
 }
 
-/// The last column, or if that is text, the only one with fractions. Text after keys and values is remarks.
-fn find_values<'a>(columns: &mut Vec<&'a Column>, notes: &mut Vec<String>) -> Parsed<&'a Column> {
-    let last = *columns.last().ok_or_else(|| fault!("no column is left for the values"))?;
-    let is_text = |column: &Column| !column.distinct.iter().any(|cell| numbers::is_number(cell));
-    if !is_text(last) || last.distinct.iter().all(|cell| is_missing(cell)) {
-        return Ok(last);
-    }
-    let is_fraction =
-        |cell: &String| cell.replace(',', ".").parse::<f64>().is_ok_and(|x| x.fract().abs() > 0.0);
-    let found: Vec<usize> =
-        (0..columns.len()).filter(|&at| columns[at].distinct.iter().any(is_fraction)).collect();
-    let [at] = found[..] else {
-        return Err(fault!(
-            "the last column, {}, holds no numbers; name the column of values with --value",
-            quoted(&last.name)
-        ));
-    };
-    let value = columns[at];
-    if numbers::is_number(&value.name) {
-        return Err(fault!(
-            "its last column holds no numbers; add a header, and name the column of values with --value"
-        ));
-    }
-    let mut note = format!("the values were taken from the column {}", quoted(&value.name));
-    if at > 1 && columns[at + 1..].iter().all(|column| is_text(column)) {
-        columns.truncate(at + 1);
-        note += ", and the text after it was left out";
-    }
-    notes.push(note + "; --value and --keys overrule that");
-    Ok(value)
-}
-
-/// A note if the last column, which is taken for the values, looks more like a key than one of the keys does.
-fn doubt_about_values(column: &Column, values: &[f64], keys: &[&Column]) -> Option<String> {
-    let name = column.name.to_lowercase();
-    let is_named_so = name
-        .split(|letter: char| !letter.is_alphabetic())
-        .any(|word| ["timestamp", "datetime", "date", "year", "id"].contains(&word));
-    let are_whole = values.iter().all(|value| value.fract() == 0.0);
-    // Seconds since 1970, from 1985 to 2033.
-    let are_times = values.iter().all(|value| (5e8..2e9).contains(value));
-    (are_whole && keys.len() > 1 && (is_named_so || are_times)).then(|| {
-        let keys: Vec<String> = keys.iter().map(|key| quoted(&key.name)).collect();
-        format!("the values are those of the last column, {}, over the keys {}; if that is not meant, pass --value and --keys", quoted(&column.name), keys.join(", "))
-    })
-}
-
-fn is_filled_mark(column: &Column) -> bool {
-    column.name == FILLED && column.distinct.iter().all(|cell| ["0", "1"].contains(&cell.as_str()))
-}
-
-/// Columns are matched to the tensor's keys by name, or else by position. Without labels, the cells are indices from 0.
-/// A label that the tensor lacks is an error, unless there is a `wider` table to add it to, with a note.
+/// See [`long::read_coordinates`].
 pub(crate) fn read_coordinates(
-    bytes: &[u8],
+    path: &Path,
     shape: &[usize],
     table: Option<&Table>,
     options: &ReadOptions,
-    mut wider: Option<(&mut Table, &mut Vec<String>)>,
+    wider: Option<(&mut Table, &mut Vec<String>)>,
 ) -> Parsed<Array2<usize>> {
-    let names: Vec<&str> = table.iter().flat_map(|table| &table.keys).map(|key| key.name.as_str()).collect();
-    let sheet = Sheet::parse_keys(&decode_text(bytes, options.encoding.as_deref())?.0, &names)?;
-    let by_name: Option<Vec<&Column>> = names.iter().map(|name| sheet.column(name).ok()).collect();
-    let columns = by_name
-        .filter(|columns| columns.len() == shape.len())
-        .unwrap_or_else(|| sheet.columns.iter().take(shape.len()).collect());
-    if columns.len() < shape.len() {
-        return Err(fault!("it has {} columns, and the tensor has {} modes", columns.len(), shape.len()));
-    }
-    let mut coordinates = Array2::zeros((sheet.lines.len(), shape.len()));
-    for (mode, (column, mut out)) in columns.into_iter().zip(coordinates.columns_mut()).enumerate() {
-        let mut positions: Vec<Option<usize>> = match table.and_then(|table| table.keys.get(mode)) {
-            Some(key) => keys::locate(column, &key.labels, &sheet, options)?,
-            None => column
-                .distinct
-                .iter()
-                .map(|cell| cell.parse().ok().filter(|&index| index < shape[mode]))
-                .collect(),
-        };
-        let unknown: Vec<usize> = (0..positions.len()).filter(|&place| positions[place].is_none()).collect();
-        // If no label is known, it is the wrong column or the wrong model.
-        if let (Some((table, notes)), true) = (&mut wider, (1..positions.len()).contains(&unknown.len())) {
-            let labels = &mut table.keys[mode].labels;
-            for &place in &unknown {
-                positions[place] = Some(labels.len());
-                labels.push(column.distinct[place].clone());
-            }
-            notes.push(format!(
-                "{} is not one of the model's labels; rows with such a label, {} in all, get no value",
-                sheet.locate(column, unknown[0]),
-                column.cells.iter().filter(|&&cell| positions[cell as usize] >= Some(shape[mode])).count()
-            ));
-        }
-        for ((out, &cell), line) in out.iter_mut().zip(&column.cells).zip(&sheet.lines) {
-            let known = if table.is_some() {
-                "one of the model's labels".to_owned()
-            } else {
-                format!("an index from 0 to {}", shape[mode] - 1)
-            };
-            *out = positions[cell as usize].ok_or_else(|| {
-                fault!(
-                    "line {line}: {} in the column {} is not {known}",
-                    quoted(&column.distinct[cell as usize]),
-                    quoted(&column.name)
-                )
-            })?;
+    long::read_coordinates(&open(path, None, options)?.0, shape, table, options, wider)
+}
+
+/// In the format that the name implies, and in the source's layout if the tensor is dense and has the source's shape.
+pub(crate) fn write(path: &Path, dataset: &Dataset) -> Parsed<()> {
+    let numbered = || {
+        let keys = dataset
+            .shape()
+            .iter()
+            .enumerate()
+            .map(|(mode, &size)| Key::numbered(format!("mode_{mode}"), size));
+        Table::new(keys.collect(), "value")
+    };
+    let metadata = &dataset.metadata;
+    let own = metadata.table.clone().filter(|table| table.shape() == dataset.shape());
+    let (source, style) = match (&own, &metadata.wide[..]) {
+        (Some(_), [source]) => (Some(&**source), metadata.sheet.as_ref()),
+        (Some(_), _) => (None, metadata.sheet.as_ref()),
+        (None, _) => (None, None),
+    };
+    let table = own.unwrap_or_else(numbered);
+    let rows = |sink: &mut dyn write::Sink| match source {
+        Some(source) => source.write(sink, dataset),
+        None => write::from_labels(sink, dataset, &table),
+    };
+    match Format::of(path)? {
+        Format::Xlsx => workbook::write(path, style, table.decimal_comma, rows),
+        format => {
+            write::as_text(path, &table, format == Format::Tsv, source.is_none_or(Wide::is_ascii), rows)
         }
     }
-    Ok(coordinates)
 }

@@ -1,11 +1,13 @@
 //! Numbers as people and spreadsheets write them.
 
-use super::sheet::{Column, Sheet};
 use crate::Decimal;
-use crate::error::{Parsed, fault};
 
-const MISSING: [&str; 13] =
-    ["", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "-", "—", ".", "?"];
+const MISSING: [&str; 16] = [
+    "", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#div/0!", "#num!", "#value!", "<na>", "-", "—",
+    ".", "?",
+];
+/// What may stand between thousands, beside the mark that is not the decimal one.
+pub(super) const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 pub(crate) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
@@ -18,9 +20,12 @@ pub(super) fn is_number(cell: &str) -> bool {
 /// Thousands may be grouped by the other mark, by spaces or by apostrophes, but only in threes.
 pub(super) fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
     let (mark, other) = if decimal == Decimal::Comma { (',', '.') } else { ('.', ',') };
+    if let (Ok(plain), false) = (cell.parse(), cell.contains(other)) {
+        return Some(plain);
+    }
     let cell = cell.replace('\u{2212}', "-");
     let (whole, fraction) = cell.split_once(mark).unwrap_or((&cell, ""));
-    let groups: Vec<&str> = whole.split([other, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    let groups: Vec<&str> = whole.split(|letter| letter == other || GROUP_MARKS.contains(&letter)).collect();
     let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
     let lead = groups[0].trim_start_matches(['-', '+']);
     let is_grouped = (1..=3).contains(&lead.len())
@@ -32,9 +37,12 @@ pub(super) fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
 }
 
 /// The mark that reads most cells. `Err` has the place of a cell that the two marks read differently, when nothing decides.
-pub(super) fn find_decimal(cells: &[String], delimiter: u8) -> Result<Decimal, usize> {
+pub(super) fn find_decimal<'a>(
+    cells: impl IntoIterator<Item = &'a String>,
+    delimiter: u8,
+) -> Result<Decimal, usize> {
     let (mut lean, mut ambiguous) = (0_isize, None);
-    for (place, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.contains(['.', ','])) {
+    for (place, cell) in cells.into_iter().enumerate().filter(|(_, cell)| cell.contains(['.', ','])) {
         match (parse(cell, Decimal::Point), parse(cell, Decimal::Comma)) {
             (Some(_), None) => lean += 1,
             (None, Some(_)) => lean -= 1,
@@ -50,34 +58,6 @@ pub(super) fn find_decimal(cells: &[String], delimiter: u8) -> Result<Decimal, u
         (..0, _) => Ok(Decimal::Comma),
         _ => Ok(Decimal::Point),
     }
-}
-
-pub(super) fn parse_values(
-    column: &Column,
-    sheet: &Sheet,
-    given: Option<Decimal>,
-) -> Parsed<(Vec<f64>, Decimal)> {
-    let decimal = given.map_or_else(|| find_decimal(&column.distinct, sheet.delimiter), Ok);
-    let decimal = decimal.map_err(|place| {
-        fault!(
-            "{} may have a decimal mark or a thousands mark; pass --decimal point or --decimal comma",
-            sheet.locate(column, place)
-        )
-    })?;
-    let value = |(place, cell): (usize, &String)| match parse(cell, decimal) {
-        _ if is_missing(cell) => Ok(f64::NAN),
-        Some(value) if value.is_finite() => Ok(value),
-        Some(_) => Err(fault!(
-            "{} is infinite; leave the cell empty to mark it as missing",
-            sheet.locate(column, place)
-        )),
-        None => Err(fault!(
-            "{} is not a number like the others; correct it, or name the column of values with --value",
-            sheet.locate(column, place)
-        )),
-    };
-    let distinct = column.distinct.iter().enumerate().map(value).collect::<Parsed<Vec<f64>>>()?;
-    Ok((column.cells.iter().map(|&cell| distinct[cell as usize]).collect(), decimal))
 }
 
 /// The shortest text that reads back as the same number.

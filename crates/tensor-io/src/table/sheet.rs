@@ -1,22 +1,20 @@
-//! Finding the delimiter, the header and the cells of a table.
+//! A table's cells by column, and finding the header of a long one.
 
 use std::collections::HashMap;
 
-use csv::{ReaderBuilder, StringRecord};
+use csv::StringRecord;
 
 use super::dates;
-use super::numbers::{is_missing, is_number};
-use super::write::unguard;
-use crate::DateOrder;
+use super::numbers::{self, is_missing, is_number};
+use super::rows::{Rows, SAMPLE, clean, filled_width, is_comment, most_common};
+use crate::Decimal;
 use crate::error::{Parsed, fault, quoted};
 
-/// On a tie the earlier wins: commas also turn up inside numbers.
-const DELIMITERS: [u8; 4] = *b"\t;|,";
-/// Rows looked at to find the delimiter and the header.
-const SAMPLE: usize = 200;
-
+#[derive(Debug, Default, PartialEq)]
 pub(super) struct Column {
     pub(super) name: String,
+    /// Its place in the file, from 0.
+    pub(super) index: usize,
     /// Each different cell once, in the order met.
     pub(super) distinct: Vec<String>,
     /// Each row's cell, as a place in `distinct`.
@@ -24,11 +22,34 @@ pub(super) struct Column {
 }
 
 impl Column {
+    pub(super) fn cell(&self, row: usize) -> &str {
+        &self.distinct[self.cells[row] as usize]
+    }
+
+    /// Adds a row. `places` has the place of each cell that it knows to be there already.
+    pub(super) fn push(&mut self, cell: &str, places: &mut HashMap<String, u32>) {
+        let place = places.get(cell).copied().unwrap_or_else(|| {
+            places.insert(cell.to_owned(), self.distinct.len() as u32);
+            self.distinct.push(cell.to_owned());
+            self.distinct.len() as u32 - 1
+        });
+        self.cells.push(place);
+    }
+
+    /// Whether a word of its name is one of these.
+    pub(super) fn has_word(&self, words: &[&str]) -> bool {
+        self.name
+            .to_lowercase()
+            .split(|letter: char| !letter.is_alphanumeric())
+            .any(|word| words.contains(&word))
+    }
+
     pub(super) fn is_called(&self, name: &str) -> bool {
         self.name.to_lowercase() == name.trim().to_lowercase()
     }
 }
 
+#[derive(Debug, PartialEq)]
 pub(super) struct Sheet {
     pub(super) columns: Vec<Column>,
     /// Each row's line number.
@@ -36,80 +57,17 @@ pub(super) struct Sheet {
     pub(super) delimiter: u8,
 }
 
-fn clean(cell: &str) -> &str {
-    let cell =
-        cell.trim_matches(|letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{200b}'));
-    // Quotes after a space are left to us, and so is the ="…" that spreadsheets use to keep text.
-    let inside =
-        cell.strip_prefix('=').unwrap_or(cell).strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    unguard(inside.unwrap_or(cell))
-}
-
-/// The rows that have any content, with their line numbers.
-fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Parsed<(u32, StringRecord)>> {
-    let reader = ReaderBuilder::new()
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    let numbered = reader.into_records().map(move |record| {
-        let record = record?;
-        // A record's position is where the reader began, before any blank lines that it skipped.
-        let (line, byte) = record.position().map_or((0, 0), |position| (position.line(), position.byte()));
-        Ok((
-            line as u32 + text.bytes().skip(byte as usize).take_while(|&byte| byte == b'\n').count() as u32,
-            record,
-        ))
-    });
-    numbered.filter(|row| !row.as_ref().is_ok_and(|(_, record)| filled_width(record) == 0))
-}
-
-/// The number of cells up to the last one with content.
-fn filled_width(record: &StringRecord) -> usize {
-    record
-        .iter()
-        .enumerate()
-        .filter(|(_, cell)| !clean(cell).is_empty())
-        .last()
-        .map_or(0, |(index, _)| index + 1)
-}
-
-fn is_comment(record: &StringRecord) -> bool {
-    record.get(0).is_some_and(|cell| cell.starts_with('#') || cell.to_lowercase().starts_with("sep="))
-}
-
-/// The most common value, the larger on a tie, and how often it occurs.
-fn most_common(values: impl Iterator<Item = usize>) -> (usize, usize) {
-    let mut counts = HashMap::new();
-    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
-    counts.into_iter().max_by_key(|&(value, count)| (count, value)).unwrap_or((0, 0))
-}
-
-fn find_delimiter(text: &str) -> u8 {
-    let agreement = |delimiter: &u8| {
-        let (width, count) = most_common(
-            rows(text, *delimiter)
-                .take(SAMPLE)
-                .flatten()
-                .map(|(_, record)| record.len())
-                .filter(|&width| width > 1),
-        );
-        (count, width > 2)
-    };
-    DELIMITERS.into_iter().rev().max_by_key(agreement).unwrap_or(b',')
-}
-
 impl Sheet {
     /// A table with a value column: the first row is a header unless it ends as the rows of data do.
-    pub(super) fn parse(text: &str, notes: &mut Vec<String>) -> Parsed<Self> {
+    pub(super) fn parse(rows: &Rows, notes: &mut Vec<String>) -> Parsed<Self> {
         let ends_in_name =
             |first: &[&str]| first.last().is_some_and(|last| !is_number(last) && !is_missing(last));
-        let sheet = Self::parse_with(text, ends_in_name)?;
+        let sheet = Self::parse_with(rows, ends_in_name)?;
         if !sheet.opens_with_names() {
             return Ok(sheet);
         }
         notes.push(format!("line {} was taken as the header, though it ends in a number; if it is data, add a header above it", sheet.lines[0]));
-        Self::parse_with(text, |_| true)
+        Self::parse_with(rows, |_| true)
     }
 
     /// Whether a first row that was taken for data is a header whose last name is a whole number, such as a year or pandas' 0.
@@ -119,12 +77,7 @@ impl Sheet {
         else {
             return false;
         };
-        let is_ordered = |cell: &String| {
-            is_number(cell)
-                || [DateOrder::DayFirst, DateOrder::MonthFirst]
-                    .iter()
-                    .any(|&order| dates::parse(cell, order).is_some())
-        };
+        let is_ordered = |cell: &String| is_number(cell) || dates::is_date(cell);
         let opens_with_name = |key: &Column| {
             !is_ordered(&key.distinct[0]) && key.cells.len() > 2 && !key.cells[1..].contains(&0)
         };
@@ -137,8 +90,8 @@ impl Sheet {
     }
 
     /// A table of keys alone: the first row is a header if it has one of these names, or no numbers where none are known.
-    pub(super) fn parse_keys(text: &str, names: &[&str]) -> Parsed<Self> {
-        Self::parse_with(text, |first| {
+    pub(super) fn parse_keys(rows: &Rows, names: &[&str]) -> Parsed<Self> {
+        Self::parse_with(rows, |first| {
             first.iter().any(|cell| {
                 if names.is_empty() {
                     !is_number(cell)
@@ -149,9 +102,8 @@ impl Sheet {
         })
     }
 
-    fn parse_with(text: &str, is_header: impl Fn(&[&str]) -> bool) -> Parsed<Self> {
-        let delimiter = find_delimiter(text);
-        let sample: Vec<_> = rows(text, delimiter).take(SAMPLE).collect::<Parsed<_>>()?;
+    fn parse_with(rows: &Rows, is_header: impl Fn(&[&str]) -> bool) -> Parsed<Self> {
+        let sample: Vec<_> = rows.iter().take(SAMPLE).collect::<Parsed<_>>()?;
         let (width, _) = most_common(sample.iter().map(|(_, record)| filled_width(record)));
         // Titles and notes above the table are narrower than it. Rows with no value are too, so the header may be wider.
         let is_top = |record: &StringRecord| {
@@ -180,12 +132,9 @@ impl Sheet {
         };
         let name =
             |index: usize| if has_header { first[index].to_owned() } else { format!("column_{}", index + 1) };
-        let columns = (0..width)
-            .map(|index| Column { name: name(index), distinct: Vec::new(), cells: Vec::new() })
-            .collect();
-        let mut sheet = Self { columns, lines: Vec::new(), delimiter };
+        let mut sheet = Self::with_names((0..width).map(name), rows.delimiter);
         sheet.fill(
-            rows(text, delimiter).skip(if has_header { top + 1 } else { 0 }),
+            rows.iter().skip(if has_header { top + 1 } else { 0 }),
             if has_header { &first } else { &[] },
         )?;
         // A column with no name is empty, or holds the row numbers that pandas and R add.
@@ -197,7 +146,15 @@ impl Sheet {
         Ok(sheet)
     }
 
-    fn fill(
+    /// With no rows yet.
+    pub(super) fn with_names(names: impl Iterator<Item = String>, delimiter: u8) -> Self {
+        let columns =
+            names.enumerate().map(|(index, name)| Column { name, index, ..Column::default() }).collect();
+        Self { columns, lines: Vec::new(), delimiter }
+    }
+
+    /// Takes in the rows, but for comments and repeats of the header.
+    pub(super) fn fill(
         &mut self,
         rows: impl Iterator<Item = Parsed<(u32, StringRecord)>>,
         header: &[&str],
@@ -223,12 +180,7 @@ impl Sheet {
             for ((column, places), cell) in
                 self.columns.iter_mut().zip(&mut places).zip(record.iter().map(clean))
             {
-                let place = places.get(cell).copied().unwrap_or_else(|| {
-                    places.insert(cell.to_owned(), column.distinct.len() as u32);
-                    column.distinct.push(cell.to_owned());
-                    column.distinct.len() as u32 - 1
-                });
-                column.cells.push(place);
+                column.push(cell, places);
             }
             self.lines.push(line);
         }
@@ -253,6 +205,37 @@ impl Sheet {
                     .join(", ")
             )
         })
+    }
+
+    /// The decimal mark of these columns together, unless it is given.
+    pub(super) fn decimal(&self, columns: &[&Column], given: Option<Decimal>) -> Parsed<Decimal> {
+        let cells = || columns.iter().flat_map(|column| &column.distinct);
+        given.map_or_else(|| numbers::find_decimal(cells(), self.delimiter), Ok).map_err(|place| {
+            let mut places = columns
+                .iter()
+                .flat_map(|column| (0..column.distinct.len()).map(move |place| (column, place)));
+            let cell = places.nth(place).map_or(String::new(), |(column, place)| self.locate(column, place));
+            fault!(
+                "{cell} may have a decimal mark or a thousands mark; pass --decimal point or --decimal comma"
+            )
+        })
+    }
+
+    /// The value of each of a column's distinct cells. `way_out` is for a cell that is no number.
+    pub(super) fn numbers(&self, column: &Column, decimal: Decimal, way_out: &str) -> Parsed<Vec<f64>> {
+        let value = |(place, cell): (usize, &String)| match numbers::parse(cell, decimal) {
+            _ if is_missing(cell) => Ok(f64::NAN),
+            Some(value) if value.is_finite() => Ok(value),
+            Some(_) => Err(fault!(
+                "{} is infinite; leave the cell empty to mark it as missing",
+                self.locate(column, place)
+            )),
+            None => Err(fault!(
+                "{} is not a number like the others; correct it, or {way_out}",
+                self.locate(column, place)
+            )),
+        };
+        column.distinct.iter().enumerate().map(value).collect()
     }
 
     /// The start of a message about the first row that has the cell at this place of `distinct`.

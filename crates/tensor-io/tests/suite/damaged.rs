@@ -3,6 +3,7 @@
 use tensor_core::random::{self, Stream};
 use tensor_io::*;
 
+use crate::grids::packed;
 use crate::{Folder, compressed_mat, counting, level4_mat, npy, npz};
 
 /// A valid file for each parser.
@@ -18,7 +19,41 @@ fn samples(folder: &Folder) -> Vec<(&'static str, Vec<u8>)> {
         "b.csv",
         "Title\nsite;when;v\n\"a;b\";13/01/2024 10:30 pm;1.234,5\nc;Jan 5, 2024;NA\n".into(),
     ));
+    let wide = "Title\ndate;time;a;note;b\n30/01/2024;22.00.00;1,5;ok;1\n30/01/2024;23.00.00;;x;2\n31/01/2024;01.00.00;4,25;;NA\n";
+    samples.push(("c.csv", wide.into()));
+    samples.push(("a.xlsx", folder.written("a.xlsx", &folder.read("c.csv", wide).unwrap())));
+    samples.push(("a.nc", packed(netcdf_writer::NcWriteFormat::Classic, &[2, -9, 101, -100, -9, 4])));
+    samples.extend(["b.nc", "a.h5"].map(|name| (name, folder.written(name, &dataset))));
+    samples.push(("a.jpg", grey_jpeg()));
     samples
+}
+
+/// Eight by eight pixels of 128: one block, whose two Huffman tables have one code each.
+fn grey_jpeg() -> Vec<u8> {
+    let segment = |marker: u8, body: &[u8]| [&[0xff, marker, 0, body.len() as u8 + 2], body].concat();
+    let table = |class: u8| segment(0xc4, &[&[class, 1][..], &[0; 16]].concat());
+    let (steps, frame) =
+        (segment(0xdb, &[&[0][..], &[1; 64]].concat()), segment(0xc0, &[8, 0, 8, 0, 8, 1, 1, 0x11, 0]));
+    [
+        vec![0xff, 0xd8],
+        steps,
+        frame,
+        table(0),
+        table(0x10),
+        segment(0xda, &[1, 1, 0, 0, 63, 0]),
+        vec![0x3f, 0xff, 0xd9],
+    ]
+    .concat()
+}
+
+#[test]
+fn every_sample_is_valid() {
+    let folder = Folder::new();
+    samples(&folder).into_iter().for_each(|(name, bytes)| drop(folder.read(name, bytes).unwrap()));
+    assert_eq!(
+        folder.read("a.jpg", grey_jpeg()).unwrap().into_dense().unwrap(),
+        ndarray::ArrayD::from_elem(vec![8, 8], 128.0)
+    );
 }
 
 #[test]

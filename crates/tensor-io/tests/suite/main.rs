@@ -3,10 +3,12 @@
 mod binary;
 mod damaged;
 mod fields;
+mod grids;
 mod guesses;
 mod models;
 mod replacing;
 mod text;
+mod wide;
 
 use std::path::PathBuf;
 

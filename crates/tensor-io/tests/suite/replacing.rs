@@ -25,7 +25,7 @@ fn an_envi_output_leaves_other_scenes_readable() {
         [counting(&[2, 2, 2]), &cube + 4.0]
     );
     folder.put("disk.img", "precious");
-    for name in ["scene.h5", "disk.hdr"] {
+    for name in ["scene.zarr", "disk.hdr"] {
         assert!(Output::create(folder.path(name)).unwrap().check_dense(cube.shape()).is_err(), "{name}");
     }
 }

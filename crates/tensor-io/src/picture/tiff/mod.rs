@@ -43,6 +43,7 @@ pub(crate) struct TiffLayout {
     photometric: u16,
     extra_samples: Vec<u16>,
     no_data: Option<String>,
+    has_mask: bool,
     geo_keys: Vec<u16>,
     numbers: Vec<(u16, Vec<f64>)>,
     texts: Vec<(u16, String)>,
@@ -72,6 +73,11 @@ impl TiffLayout {
             texts,
             ..Self::default()
         })
+    }
+
+    /// Whether the file has a way of its own to mark an entry as missing.
+    pub(super) fn marks_gaps(&self) -> bool {
+        self.no_data.is_some() || self.has_mask
     }
 
     fn text(&self, code: u16) -> &str {
@@ -146,6 +152,7 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Parsed<Dataset> {
             pages.push(page(&mut decoder, directory, no_data.unwrap_or(0.0))?);
         } else if let Some((masked, _)) = pages.last_mut() {
             hide(masked, page(&mut decoder, directory, 0.0)?.0)?;
+            layout.has_mask = true;
         }
     }
     layout.is_paged = pages.len() > 1;
@@ -159,6 +166,7 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Parsed<Dataset> {
     }
     layout.shape = tensor.shape().to_vec();
     let mut dataset = Dataset::dense(tensor, element);
+    dataset.metadata.marked_along = (2..layout.shape.len()).filter(|_| layout.marks_gaps()).collect();
     (dataset.metadata.tiff, dataset.metadata.notes) = (Some(layout), notes);
     Ok(dataset)
 }

@@ -6,9 +6,9 @@ use tiff::tags::Tag;
 
 use super::{CMYK, GREY, RGB, TiffLayout};
 use crate::Metadata;
+use crate::bytes::File;
 use crate::element::Element;
 use crate::error::{Parsed, fault};
-use crate::output::File;
 
 /// Readers hold a strip at a time.
 const STRIP_BYTES: usize = 1 << 20;
@@ -146,7 +146,7 @@ mod tests {
         let tensor =
             ndarray::ArrayD::from_shape_fn(vec![700, 400, 2], |at| (at[0] * 1000 + at[1] * 2 + at[2]) as f64);
         let (path, pages) = (folder.path().join("big.tif"), Vec::from_iter(tensor.axis_iter(Axis(2))));
-        crate::output::with_file(&path, |out| write_pages::<TiffKindBig>(out, &pages, Element::I32, &layout))
+        crate::bytes::with_file(&path, |out| write_pages::<TiffKindBig>(out, &pages, Element::I32, &layout))
             .unwrap();
         assert_eq!(std::fs::read(&path).unwrap()[2], 43);
         assert_eq!(crate::read(path, &crate::ReadOptions::new()).unwrap().into_dense().unwrap(), tensor);

@@ -1,0 +1,13 @@
+//! NetCDF and HDF5: named arrays with attributes, read by the CF conventions. An output is a copy of
+//! its source with one array replaced.
+
+mod coordinates;
+mod copy;
+pub(crate) mod hdf5;
+mod netcdf;
+mod packing;
+mod source;
+
+pub(crate) use hdf5::{read as read_hdf5, write as write_hdf5};
+pub(crate) use netcdf::{read as read_netcdf, write as write_netcdf};
+pub(crate) use source::Source;
