@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::ArrayD;
+use ndarray::{ArrayD, Axis};
 use sensing::{Entries, Problem};
 use tensor_core::random::Stream;
 use tensor_core::{Error, Factored, Field, Link, Model, Result, Transform, Transformed};
@@ -48,9 +48,24 @@ pub fn complete(problem: &Problem<Entries>, options: &Options) -> Result<Outcome
         }
         _ => find(&mut session, &whole, options)?,
     };
-    session.warnings.extend(whole.empty.warnings(&found.fit.model, problem)?);
+    let empty_slices = whole.empty.warnings(&found.fit.model, problem)?.into_iter();
+    session.warnings.extend(empty_slices.filter_map(|warning| of_wanted_slices(warning, options)));
     let residual = whole.residual(&found.fit.model)?;
     Ok(session.finish(found, residual))
+}
+
+/// A warning of empty slices, less those that are left out whole.
+fn of_wanted_slices(mut warning: Warning, options: &Options) -> Option<Warning> {
+    if let (Warning::EmptySlices { mode, indices, .. }, Some(places)) = (&mut warning, &options.left_out) {
+        let Some(&size) = places.shape().get(*mode) else { return Some(warning) };
+        indices.retain(|&slice| {
+            places.index_axis(Axis(*mode), slice % size.max(1)).iter().any(|is_left| !is_left)
+        });
+        if indices.is_empty() {
+            return None;
+        }
+    }
+    Some(warning)
 }
 
 fn find(session: &mut Session<'_>, whole: &Observed<'_>, options: &Options) -> Result<Found> {

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ndarray::ArrayD;
 use solver_core::Cancel;
 use tensor_core::Model;
 
@@ -41,6 +42,7 @@ pub struct Options {
     pub(crate) cancel: Cancel,
     pub(crate) observer: Option<Observer>,
     pub(crate) contenders: Vec<Entrant>,
+    pub(crate) left_out: Option<Arc<ArrayD<bool>>>,
 }
 
 impl Default for Options {
@@ -60,6 +62,7 @@ impl Default for Options {
             cancel: Cancel::new(),
             observer: None,
             contenders: Vec::new(),
+            left_out: None,
         }
     }
 }
@@ -131,6 +134,12 @@ impl Options {
     pub fn contender(mut self, contender: impl Contender + Clone + Send + Sync + 'static) -> Self {
         self.contenders.push(Arc::new(move || Box::new(contender.clone())));
         self
+    }
+
+    /// Missing entries that nobody wants filled, such as land in a grid of sea temperatures. Validation then
+    /// imitates the other gaps only. The array has the tensor's modes, and may have a size of 1 in any.
+    pub fn leave_out(self, places: ArrayD<bool>) -> Self {
+        Self { left_out: Some(Arc::new(places)), ..self }
     }
 
     /// A handle through which the job can be ended with its best model so far.

@@ -5,9 +5,10 @@
 //! and the observed entries that fall under its gaps are held out. Every choice depends on an
 //! entry's coordinates alone, so it is the same however the entries are split among processes.
 
+use ndarray::ArrayD;
 use sensing::{Entries, Problem};
 use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Result};
+use tensor_core::{AllReduce, Error, Result};
 
 /// Below this observed share the mask is not stored, and gaps count as scattered.
 const MIN_MASK_SHARE: f64 = 0.02;
@@ -44,6 +45,26 @@ impl Mask {
         let mut words: Vec<f64> = mask.words.iter().map(|&word| word as f64).collect();
         problem.sum(&mut words)?;
         Ok(Self { words: words.into_iter().map(|word| word as u64).collect(), ..mask })
+    }
+
+    /// Makes these places count as no gaps.
+    fn cover(&mut self, places: &ArrayD<bool>) -> Result<()> {
+        let places = places.broadcast(&self.shape[..]).ok_or_else(|| {
+            Error::invalid(
+                "the shape of the places left out",
+                format!("{:?}", places.shape()),
+                format!("the tensor's is {:?}", self.shape),
+            )
+        })?;
+        for (offset, &is_left_out) in places.iter().enumerate() {
+            self.words[offset / WORD_BITS] |= u64::from(is_left_out) << (offset % WORD_BITS);
+        }
+        Ok(())
+    }
+
+    fn share(&self) -> f64 {
+        self.words.iter().map(|word| f64::from(word.count_ones())).sum::<f64>()
+            / self.shape.iter().product::<usize>() as f64
     }
 
     fn offset(&self, index: impl Iterator<Item = usize>) -> usize {
@@ -90,13 +111,18 @@ pub(crate) struct Gaps<'a> {
 }
 
 impl<'a> Gaps<'a> {
-    pub(crate) fn of(problem: &'a Problem<Entries>) -> Result<Self> {
-        let (observed, shape) = (problem.gain()?, problem.shape());
-        let missing = 1.0 - observed;
-        if observed < MIN_MASK_SHARE || missing < 1e-9 {
-            return Ok(Self { problem, missing, pattern: Pattern::Scattered(Vec::new()) });
+    pub(crate) fn of(problem: &'a Problem<Entries>, left_out: Option<&ArrayD<bool>>) -> Result<Self> {
+        let (mut observed, shape) = (problem.gain()?, problem.shape());
+        let mut mask =
+            (MIN_MASK_SHARE..1.0 - 1e-9).contains(&observed).then(|| Mask::new(problem)).transpose()?;
+        if let (Some(mask), Some(places)) = (&mut mask, left_out) {
+            mask.cover(places)?;
+            observed = mask.share();
         }
-        let mask = Mask::new(problem)?;
+        let missing = 1.0 - observed;
+        let Some(mask) = mask.filter(|_| missing >= 1e-9) else {
+            return Ok(Self { problem, missing, pattern: Pattern::Scattered(Vec::new()) });
+        };
         let surveys: Vec<_> = (0..shape.len()).map(|mode| mask.survey(mode)).collect();
         let side = |(&(_, onsets), &size): (&(f64, f64), &usize)| {
             if onsets < RUNS * missing {

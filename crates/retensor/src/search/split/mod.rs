@@ -97,8 +97,11 @@ pub(crate) fn of_entries(plan: &Plan<'_>, problem: &Problem<Entries>) -> Result<
         Some(_) => (share / 2.0, 1),
         None => (share, ((ENOUGH / (share * count)).round().min(affordable) as usize).clamp(1, MAX_FOLDS)),
     };
-    let (gaps, mut stream, mut folds) =
-        (Gaps::of(problem)?, Stream::new(plan.options.seed, "held-out entries"), Vec::new());
+    let (gaps, mut stream, mut folds) = (
+        Gaps::of(problem, plan.options.left_out.as_deref())?,
+        Stream::new(plan.options.seed, "held-out entries"),
+        Vec::new(),
+    );
     for _ in 0..MAX_FOLDS {
         let (kept, held) = partition(&gaps.hold_out(share, &mut stream)?);
         let mut held_count = [held.len() as f64];
