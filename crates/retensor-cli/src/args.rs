@@ -7,12 +7,12 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use retensor::{ModelKind, Rank, SolverKind};
-use tensor_io::{DateOrder, Decimal, ReadOptions};
+use tensor_io::{DateOrder, Decimal, Layout, ReadOptions};
 
 /// Recover a low-rank tensor from incomplete or compressed measurements.
 ///
-/// Files may be .npy, .npz, .mat, ENVI, NIfTI, .y4m, PNG, TIFF, a folder of pictures, .tns, or
-/// long-format CSV or TSV. FILE:NAME picks an array of a .mat or .npz file.
+/// Files may be wide or long tables (CSV, TSV, .xlsx), NetCDF, HDF5, .npy, .npz, .mat, ENVI, NIfTI, .y4m,
+/// PNG, JPEG, TIFF and GeoTIFF, .tns, or a folder of pictures or matrices. FILE:NAME picks an array or a sheet.
 #[derive(Parser)]
 #[command(name = "retensor", version)]
 pub struct Cli {
@@ -38,7 +38,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Complete {
-    /// The tensor; NaN and absent rows are missing entries
+    /// The tensor; NaN, empty cells and absent rows are missing entries
     pub input: PathBuf,
     /// Entries where this tensor is zero are missing; it may leave out the last modes
     #[arg(long, value_name = "FILE")]
@@ -46,6 +46,9 @@ pub struct Complete {
     /// Entries equal to this are missing
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub missing: Option<f64>,
+    /// Also fill the places, such as land, that a NetCDF or GeoTIFF file marks as missing throughout
+    #[arg(long)]
+    pub fill_unobserved: bool,
     /// Hide this share of the known entries, and score the result on them
     #[arg(long, value_name = "FRACTION", value_parser = fraction)]
     pub hide: Option<f64>,
@@ -96,7 +99,7 @@ pub struct Decompose {
 pub struct Predict {
     /// A model saved by --save-model
     pub model: PathBuf,
-    /// Evaluate only at the coordinates in this .tns, .csv or .tsv file
+    /// Evaluate only at the coordinates in this .tns file or table
     #[arg(long, value_name = "COORDINATES")]
     pub at: Option<PathBuf>,
     /// Where to write the values
@@ -196,10 +199,13 @@ pub struct Reading {
     /// Fold the array to this shape, such as a bands × pixels matrix to a cube; or the shape of a .tns file
     #[arg(long, value_delimiter = ',', value_name = "N1,N2,…")]
     pub shape: Option<Vec<usize>>,
-    /// A table's column of values [default: the last]
+    /// How a table holds its values [default: detected]
+    #[arg(long)]
+    layout: Option<LayoutArg>,
+    /// A long table's column of values [default: the last]
     #[arg(long, value_name = "COLUMN")]
     value: Option<String>,
-    /// A table's key columns, one for each mode [default: all the others]
+    /// A table's key columns, one for each mode [default: detected]
     #[arg(long, value_delimiter = ',', value_name = "A,B,…")]
     keys: Vec<String>,
     /// Average repeated coordinates instead of refusing them
@@ -232,6 +238,14 @@ enum DateOrderArg {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum LayoutArg {
+    /// A row for each time or sample, and a column for each channel
+    Wide,
+    /// A row for each entry: its keys, and one value
+    Long,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum DecimalArg {
     Point,
     Comma,
@@ -255,10 +269,17 @@ impl TextArgs {
 }
 
 impl Reading {
-    pub fn options(&self) -> ReadOptions {
+    /// `missing` is the value of `--missing`.
+    pub fn options(&self, missing: Option<f64>) -> ReadOptions {
         let keys: Vec<&str> = self.keys.iter().map(String::as_str).collect();
         let options = self.text.options().keys(&keys).average_duplicates(self.average_duplicates);
         let options = self.value.iter().fold(options, |options, column| options.value(column));
+        let options = missing.into_iter().fold(options, ReadOptions::missing_mark);
+        let options = match self.layout {
+            Some(LayoutArg::Wide) => options.layout(Layout::Wide),
+            Some(LayoutArg::Long) => options.layout(Layout::Long),
+            None => options,
+        };
         self.shape.iter().fold(options, |options, shape| options.shape(shape))
     }
 }

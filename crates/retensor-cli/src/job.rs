@@ -13,7 +13,7 @@ use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
 use crate::args::JobArgs;
 use crate::cluster::Cluster;
 use crate::progress::Progress;
-use crate::reading::read_matching;
+use crate::reading::{question_growth, read_matching};
 use crate::report::{self, Given};
 use crate::saving::{Saver, saved, write};
 use crate::signals;
@@ -136,11 +136,14 @@ impl<'a> Job<'a> {
 
     /// Checks that the output can hold a tensor with values like these.
     pub fn check_output(
-        &self,
+        &mut self,
         values: impl IntoIterator<Item = f64>,
         shape: &[usize],
         metadata: &Metadata,
     ) -> Result<()> {
+        if self.wants_tensor() {
+            question_growth(shape, metadata)?.into_iter().for_each(|doubt| self.note(doubt));
+        }
         let Some(output) = &self.tensor else { return Ok(()) };
         output.check_dense(shape)?;
         Ok(output.check_values(values, shape, metadata)?)

@@ -8,7 +8,7 @@ use retensor::{Factored, Model, Outcome, StopReason};
 use serde_json::{Map, Value, json};
 use tensor_core::Link;
 use tensor_core::metrics::{psnr, relative_error};
-use tensor_io::{Dataset, Metadata, Values};
+use tensor_io::{Dataset, Layout, Metadata, Values};
 
 #[derive(Default)]
 pub struct Summary {
@@ -97,6 +97,10 @@ impl Summary {
     /// What was read: the array or the column of values, and the keys or what the indices count from.
     pub fn add_source(&mut self, metadata: &Metadata) {
         metadata.variable().into_iter().for_each(|name| self.set("variable", name));
+        metadata.units().into_iter().for_each(|units| self.set("units", units));
+        if metadata.layout() == Some(Layout::Wide) {
+            self.set("layout", "wide");
+        }
         let key = |(name, labels): (&str, &[String])| json!({"name": name, "from": labels.first(), "to": labels.last()});
         if let keys @ [_, ..] =
             &(0..).map_while(|mode| metadata.labels(mode)).map(key).collect::<Vec<_>>()[..]

@@ -5,16 +5,18 @@ use anyhow::Result;
 use crate::args::Decompose;
 use crate::cluster::Cluster;
 use crate::job::{Findings, Job, dense_output};
+use crate::reading::question_growth;
 use crate::report::Given;
 use crate::summary::Summary;
 
 pub fn run(args: &Decompose, cluster: &Cluster) -> Result<()> {
     let mut job = Job::prepare(&args.job, cluster)?;
-    let dataset = tensor_io::read(&args.input, &args.reading.options())?;
+    let dataset = tensor_io::read(&args.input, &args.reading.options(None))?;
+    question_growth(dataset.shape(), &dataset.metadata)?;
     let (metadata, tensor) = (dataset.metadata.clone(), dataset.into_dense()?);
     job.note_reading(&metadata);
     job.check_output(tensor.iter().copied().filter(|value| !value.is_nan()), tensor.shape(), &metadata)?;
-    let truth = job.truth(tensor.shape(), &args.reading.options())?;
+    let truth = job.truth(tensor.shape(), &args.reading.options(None))?;
     let outcome = job.solve(tensor.shape(), &metadata, |options| {
         retensor::decompose(&tensor, &options.non_negative(args.nonneg).sum_to_one(args.sum_to_one))
     })?;

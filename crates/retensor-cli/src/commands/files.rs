@@ -7,7 +7,7 @@ use tensor_io::{Dataset, Output, SavedModel, Values};
 
 use crate::args::{Convert, Predict};
 use crate::cluster::Cluster;
-use crate::reading::mark_missing;
+use crate::reading::{mark_missing, question_growth};
 use crate::saving::write;
 use crate::summary::warn;
 
@@ -38,8 +38,11 @@ pub fn predict(args: &Predict) -> Result<()> {
 
 pub fn convert(args: &Convert) -> Result<()> {
     let output = Output::create(&args.output)?;
-    let mut dataset = tensor_io::read(&args.input, &args.reading.options())?;
+    let mut dataset = tensor_io::read(&args.input, &args.reading.options(args.missing))?;
     dataset.metadata.notes().iter().for_each(warn);
     mark_missing(&mut dataset, args.missing, &Cluster::alone())?.into_iter().for_each(warn);
+    if !output.is_list() {
+        question_growth(dataset.shape(), &dataset.metadata)?.into_iter().for_each(warn);
+    }
     write(&output, &dataset)
 }

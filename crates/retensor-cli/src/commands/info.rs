@@ -21,7 +21,7 @@ pub fn run(args: &Info) -> Result<()> {
         summary.set("tuning", saved.tuning);
         return summary.print(args.json, false);
     }
-    let mut dataset = tensor_io::read(&args.file, &args.reading.options())?;
+    let mut dataset = tensor_io::read(&args.file, &args.reading.options(args.missing))?;
     let note = mark_missing(&mut dataset, args.missing, &Cluster::alone())?;
     let mut summary = describe(&dataset)?;
     summary.warnings.extend(note);

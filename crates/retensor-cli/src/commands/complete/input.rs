@@ -14,7 +14,7 @@ use crate::reading::{mark_missing, read_matching};
 
 /// This process's share of the input, with NaN wherever an entry is missing.
 pub(super) fn load(args: &Complete, cluster: &Cluster, job: &mut Job<'_>) -> Result<Dataset> {
-    let (options, own_file) = (args.reading.options(), cluster.own_file(&args.input));
+    let (options, own_file) = (args.reading.options(args.missing), cluster.own_file(&args.input));
     let mut dataset = match &own_file {
         Some(path) => tensor_io::read(path, &options)?,
         None if cluster.size() > 1 => {

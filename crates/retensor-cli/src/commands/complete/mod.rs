@@ -5,7 +5,7 @@ mod input;
 use anyhow::Result;
 use ndarray::ArrayD;
 use retensor::sensing::{Entries, Problem};
-use retensor::{Factored, Warning};
+use retensor::{Factored, Options, Warning};
 use tensor_core::{AllReduce, Field};
 use tensor_io::{Dataset, Metadata, Values};
 
@@ -26,6 +26,7 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     let Dataset { values, metadata, .. } = dataset;
     let (entries, values) = observed(values)?;
     let known = cluster.problem(entries, values)?;
+    let left_out = places_to_leave(args, &metadata, &known, &mut job);
     let (problem, hidden) = match args.hide {
         Some(share) => {
             retensor::hide(&known, share, args.job.seed).map(|(kept, hidden)| (kept, Some(hidden)))?
@@ -48,8 +49,9 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
             return job.write_tensor(tensor.flatten().as_ref());
         }
     }
-    let truth = job.truth(&shape, &args.reading.options())?;
+    let truth = job.truth(&shape, &args.reading.options(None))?;
     let mut outcome = job.solve(&shape, &metadata, |options| {
+        let options = left_out.cloned().into_iter().fold(options, Options::leave_out);
         retensor::complete(&problem, &options.non_negative(args.nonneg))
     })?;
     if shape.len() == 1 {
@@ -66,12 +68,13 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
         let dense_truth = args.job.truth.is_some()
             && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))?
                 > 0.0;
-        let filled = if job.wants_tensor() || dense_truth {
+        let mut filled = if job.wants_tensor() || dense_truth {
             tensor_core::memory::release_free();
             fill(&problem, &shape, || outcome.model.to_dense(), &metadata, cluster)?
         } else {
             None
         };
+        filled.iter_mut().zip(left_out).for_each(|(filled, places)| leave_missing(filled, places));
         if let Some(mut truth) = truth {
             // The entries that were given say nothing of how well the others were filled.
             if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
@@ -93,6 +96,33 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
             },
         )
     })
+}
+
+/// The places that the file never observes, unless they are asked for or are the only gaps.
+fn places_to_leave<'a>(
+    args: &Complete,
+    metadata: &'a Metadata,
+    known: &Problem<Entries>,
+    job: &mut Job<'_>,
+) -> Option<&'a ArrayD<bool>> {
+    let places = metadata.unobserved_places().filter(|_| !args.fill_unobserved)?;
+    let (count, total) = (
+        places.iter().filter(|&&is_unobserved| is_unobserved).count(),
+        known.shape().iter().product::<usize>(),
+    );
+    if known.measurement_count() + count * (total / places.len()) == total && args.hide.is_none() {
+        job.note(format!("the only gaps are {count} places that are never observed, so they are filled"));
+        return None;
+    }
+    job.note(format!("{count} places are never observed, and stay missing; --fill-unobserved fills them"));
+    Some(places)
+}
+
+fn leave_missing(dataset: &mut Dataset, places: &ArrayD<bool>) {
+    if let Dataset { values: Values::Dense(tensor), filled: Some(filled), .. } = dataset {
+        tensor.zip_mut_with(places, |value, &is_left| *value = if is_left { f64::NAN } else { *value });
+        filled.zip_mut_with(places, |is_filled, &is_left| *is_filled &= !is_left);
+    }
 }
 
 /// The completed tensor, on the leading process. Each process sends it the entries that it observed.
