@@ -7,11 +7,16 @@
 True
 """
 
+from typing import TYPE_CHECKING, Any
+
 from ._algebra import hosvd, tprod, tqr, tsvd
 from ._jobs import complete, decompose, recover
 from ._models import CP, LL1, Average, Field, Model, Transformed, Tubal, Tucker
 from ._options import Options, Update
 from ._result import ConvergenceWarning, DataWarning, Record, Result, load
+
+if TYPE_CHECKING:
+    from ._imputer import Imputer
 
 __all__ = [
     "CP",
@@ -20,6 +25,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "Field",
+    "Imputer",
     "Model",
     "Options",
     "Record",
@@ -37,3 +43,12 @@ __all__ = [
     "tqr",
     "tsvd",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing scikit-learn takes a second, which only those who use the imputer should pay.
+    if name == "Imputer":
+        from ._imputer import Imputer
+
+        return Imputer
+    raise AttributeError(f"module 'retensor' has no attribute {name!r}")

@@ -21,14 +21,8 @@ def with_masks(values: Any) -> Any:
     return values
 
 
-def kept_by(mask: Any, x: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
-    """Where the mask keeps an entry of `x`. Labelled arrays are matched by their labels, and others broadcast."""
-    if hasattr(mask, "dims") and set(mask.dims) <= set(getattr(x, "dims", ())):
-        mask = mask.expand_dims([name for name in x.dims if name not in mask.dims]).transpose(*x.dims)
-    elif hasattr(mask, "columns") and hasattr(x, "columns"):
-        labels = [(mask.index, x.index), (mask.columns, x.columns)]
-        if all(own.is_unique and set(own) == set(other) for own, other in labels):
-            mask = mask.loc[x.index, x.columns]
+def kept_by(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Where the mask keeps an entry of a tensor of this shape."""
     mask = with_masks(mask)
     is_plain = isinstance(mask, np.ndarray) and not isinstance(mask, np.ma.MaskedArray) and mask.dtype == bool
     keep = np.asarray(mask if is_plain else np.nan_to_num(real(mask, "the mask")) != 0)
@@ -49,7 +43,8 @@ def real(values: ArrayLike, name: str, axes: int | None = None) -> Array:
     values = with_masks(values)
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
-        kind = "complex" if array.dtype.kind == "c" else f"of type {array.dtype}"
+        own = type(values).__name__ if array.dtype == object and array.ndim == 0 else array.dtype
+        kind = "complex" if array.dtype.kind == "c" else f"of type {own}"
         raise TypeError(f"{name} is {kind}, but it must hold real numbers")
     if axes is not None and array.ndim != axes:
         raise ValueError(f"{name} has shape {list(array.shape)}, but it needs {axes} axes")

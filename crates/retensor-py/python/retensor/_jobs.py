@@ -3,21 +3,22 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Array, indices, kept_by, real, sizes, whole, with_masks
+from ._containers import aligned, contents
 from ._options import Options, run
 from ._result import DataWarning, Result
 
 
 def complete(
-    x: ArrayLike,
+    x: Any,
     *,
-    mask: ArrayLike | None = None,
+    mask: Any = None,
     missing: float | None = None,
     coordinates: ArrayLike | None = None,
     shape: Sequence[int] | None = None,
@@ -28,7 +29,8 @@ def complete(
     """Fills in the missing entries of a tensor, choosing the model, rank and regularization.
 
     Args:
-        x: The tensor, in which NaN and masked entries are missing. With `coordinates`, their values.
+        x: The tensor, in which NaN, NA, masked entries and those that a sparse array does not store are missing.
+            It may be of NumPy, pandas, xarray, SciPy, pyttb or torch. With `coordinates`, their values.
         mask: Zero, false or masked where an entry is missing. It may leave out the last axes.
         missing: A value that marks missing entries.
         coordinates: One row of indices for each value, or a tuple like that of `numpy.nonzero`.
@@ -37,6 +39,13 @@ def complete(
         truth: A tensor to score against, on the entries that were missing.
         **options: See `Options`.
     """
+    given = contents(x)
+    x, restore = given.values, given.restore if coordinates is None else None
+    if given.shape is not None:
+        if coordinates is not None or shape is not None:
+            raise ValueError("a sparse array has its own coordinates and shape")
+        coordinates, shape = given.coordinates, given.shape
+        mask = None if mask is None else kept_by(aligned(mask, x, "the mask"), shape)[tuple(coordinates.T)]
     values = real(x, "x", axes=None if coordinates is None else 1)
     keep, doubts = _kept(x, values, mask, missing)
     if coordinates is None:
@@ -59,12 +68,13 @@ def complete(
         warnings.warn(doubt, DataWarning, stacklevel=2)
     result = run(lambda settings: _native.complete(observed, settings), options)
     result.warnings += doubts
-    result._observed = observed
+    result._observed, result._restore = observed, restore
     if hidden is not None:
         result.relative_error = hidden.score(result._handle)
     if truth is not None:
         if where is None:
             where = ~np.isnan(values) if keep is None else keep & ~np.isnan(values)
+        truth = aligned(truth, x, "the truth")
         in_gaps = _like(truth, result).copy()
         in_gaps[where] = np.nan
         _score(result, truth if np.isnan(in_gaps).all() else in_gaps)
@@ -102,30 +112,35 @@ def recover(
     return _score(run(lambda settings: _native.recover(values, matrix, span, settings), options), truth)
 
 
-def decompose(x: ArrayLike, *, truth: ArrayLike | None = None, **options: Unpack[Options]) -> Result:
+def decompose(x: Any, *, truth: ArrayLike | None = None, **options: Unpack[Options]) -> Result:
     """Factors a tensor that has no missing entries.
 
     Without `rank`, it finds the smallest one that meets `tol`, or the one that separates signal from noise.
 
     Args:
-        x: The tensor.
+        x: The tensor, in any container that `complete` takes. What a sparse array does not store is zero.
         truth: A tensor to score against.
         **options: See `Options`.
     """
-    tensor = real(x, "x")
-    return _score(run(lambda settings: _native.decompose(tensor, settings), options), truth)
+    given = contents(x)
+    tensor = real(given.dense(), "x")
+    result = run(lambda settings: _native.decompose(tensor, settings), options)
+    result._restore = given.restore
+    return _score(result, None if truth is None else aligned(truth, given.values, "the truth"))
 
 
 def _kept(
     x: ArrayLike, values: Array, mask: ArrayLike | None, missing: float | None
 ) -> tuple[NDArray[np.bool_] | None, list[str]]:
     """Where an entry is kept, and what there is to say of a mask or a mark that hides none."""
-    keep, doubts = None if mask is None else kept_by(mask, x, values.shape), []
+    keep, doubts = None if mask is None else kept_by(aligned(mask, x, "the mask"), values.shape), []
     if keep is not None and keep.all():
         doubts.append("the mask is nowhere zero, so it marks no entry as missing")
     if missing is not None:
         # Compared in the data's own type, in which the mark was rounded.
-        differs = np.asarray(with_masks(x)) != float(missing)
+        differs = np.asarray(
+            x != float(missing) if hasattr(x, "columns") else np.asarray(with_masks(x)) != float(missing)
+        )
         if differs.all() and not math.isnan(missing):
             doubts.append(f"missing={missing} matches no entry")
         keep = differs if keep is None else keep & differs

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, indices
+from ._containers import Restore
 from ._models import Model, from_handle
 
 
@@ -53,11 +54,17 @@ class Result:
     """Every model that was tried, with its error."""
     warnings: list[str] = field(default_factory=list)
     _observed: _native.Observed | None = field(default=None, repr=False)
+    _restore: Restore | None = field(default=None, repr=False)
 
     @cached_property
     def tensor(self) -> Array:
         """The dense tensor, built when first asked for. Observed entries are as they were given."""
         return self._handle.to_dense() if self._observed is None else self._observed.fill(self._handle)
+
+    @cached_property
+    def filled(self) -> Any:
+        """`tensor` in the input's own type, with its labels and any columns that are not numbers."""
+        return self.tensor if self._restore is None else self._restore(self.tensor)
 
     @cached_property
     def model(self) -> Model:
