@@ -123,7 +123,7 @@ fn fill_with_slice_means(grid: &mut Grid) {
 }
 
 /// Convolves each fibre with `decay^|lag|`, by one recursion forward and one backward.
-fn convolve(values: &mut [f32], size: usize, stride: usize, decay: f32) {
+pub(crate) fn convolve(values: &mut [f32], size: usize, stride: usize, decay: f32) {
     let gain = 1.0 - decay * decay;
     for slab in values.chunks_exact_mut(size * stride) {
         if stride == 1 {

@@ -19,6 +19,7 @@
 //! # Ok::<(), kriging::Error>(())
 //! ```
 
+mod cues;
 mod grid;
 mod interpolation;
 mod kernels;
@@ -30,6 +31,7 @@ mod tile;
 mod tiling;
 mod variogram;
 
+pub use cues::cues;
 pub use grid::check_dense;
 pub use interpolation::{interpolate, smooth};
 #[doc(hidden)]
