@@ -5,17 +5,20 @@
 //! and the observed entries that fall under its gaps are held out. Every choice depends on an
 //! entry's coordinates alone, so it is the same however the entries are split among processes.
 
-use ndarray::ArrayD;
+use ndarray::{Array2, ArrayD};
 use sensing::{Entries, Problem};
+use tensor_core::Result;
 use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Error, Result};
+
+use super::mask::Mask;
+use super::tracks;
 
 /// Below this observed share the mask is not stored, and gaps count as scattered.
 const MIN_MASK_SHARE: f64 = 0.02;
 /// A mode has runs if gaps begin along it at less than this share of the rate that chance gives.
 const RUNS: f64 = 0.75;
-/// Bits of the mask in each word. An `f64` holds that many exactly, so the words can be summed over processes.
-const WORD_BITS: usize = 52;
+/// Gaps are taken for whole fibres if this share of the missing entries lie in such.
+const MOSTLY_FIBRES: f64 = 0.3;
 const MAX_SHIFTS: usize = 100;
 
 /// A number in [0, 1) that depends only on the salt and the key.
@@ -27,87 +30,23 @@ pub(crate) fn draw(salt: usize, key: impl IntoIterator<Item = usize>) -> f64 {
     (mix(mix(key.into_iter().fold(salt as u64, mix), 1), 2) >> 11) as f64 / (1_u64 << 53) as f64
 }
 
-struct Mask {
-    words: Vec<u64>,
-    shape: Vec<usize>,
-}
-
-impl Mask {
-    fn new(problem: &Problem<Entries>) -> Result<Self> {
-        let mut mask = Self {
-            words: vec![0; problem.shape().iter().product::<usize>().div_ceil(WORD_BITS)],
-            shape: problem.shape().to_vec(),
-        };
-        problem.operator().for_each(|_, index| {
-            let offset = mask.offset(index.iter().copied());
-            mask.words[offset / WORD_BITS] |= 1 << (offset % WORD_BITS);
-        });
-        let mut words: Vec<f64> = mask.words.iter().map(|&word| word as f64).collect();
-        problem.sum(&mut words)?;
-        Ok(Self { words: words.into_iter().map(|word| word as u64).collect(), ..mask })
-    }
-
-    /// Makes these places count as no gaps.
-    fn cover(&mut self, places: &ArrayD<bool>) -> Result<()> {
-        let places = places.broadcast(&self.shape[..]).ok_or_else(|| {
-            Error::invalid(
-                "the shape of the places left out",
-                format!("{:?}", places.shape()),
-                format!("the tensor's is {:?}", self.shape),
-            )
-        })?;
-        for (offset, &is_left_out) in places.iter().enumerate() {
-            self.words[offset / WORD_BITS] |= u64::from(is_left_out) << (offset % WORD_BITS);
-        }
-        Ok(())
-    }
-
-    fn share(&self) -> f64 {
-        self.words.iter().map(|word| f64::from(word.count_ones())).sum::<f64>()
-            / self.shape.iter().product::<usize>() as f64
-    }
-
-    fn offset(&self, index: impl Iterator<Item = usize>) -> usize {
-        index.zip(&self.shape).fold(0, |offset, (position, size)| offset * size + position)
-    }
-
-    fn at(&self, offset: usize) -> bool {
-        self.words[offset / WORD_BITS] >> (offset % WORD_BITS) & 1 == 1
-    }
-
-    /// For `mode`, from a sample of its fibres: the share that are empty, and the share of observed
-    /// entries that a gap follows.
-    fn survey(&self, mode: usize) -> (f64, f64) {
-        let (size, stride) = (self.shape[mode], self.shape[mode + 1..].iter().product::<usize>());
-        let fibres = self.shape.iter().product::<usize>() / size;
-        let sample = Stream::new(0, "survey").subset(fibres, ((1 << 18) / size).max(64));
-        let (mut empty, mut observed, mut gaps) = (0, 0, 0);
-        for fibre in &sample {
-            let at = |position: usize| {
-                self.at((fibre / stride * size + position % size) * stride + fibre % stride)
-            };
-            let before = observed;
-            for position in (0..size).filter(|&position| at(position)) {
-                observed += 1;
-                gaps += usize::from(!at(position + 1));
-            }
-            empty += usize::from(observed == before);
-        }
-        (empty as f64 / sample.len() as f64, gaps as f64 / observed.max(1) as f64)
-    }
-}
-
 enum Pattern {
     /// For each mode, the share of the missing entries that lie in its wholly missing fibres. The rest are lone.
     Scattered(Vec<f64>),
-    /// The mask, and the sides of a box that is several gaps wide.
-    Clustered(Mask, Vec<usize>),
+    /// The sides of a box that is several gaps wide.
+    Clustered(Vec<usize>),
+    /// Each entry's track.
+    Tracks(Vec<u32>),
 }
 
 pub(crate) struct Gaps<'a> {
     problem: &'a Problem<Entries>,
-    missing: f64,
+    mask: Option<Mask>,
+    /// The share of the entries that are to be filled.
+    pub(crate) missing: f64,
     pattern: Pattern,
+    /// The sides of a box that is about one gap. Errors within it go together.
+    unit: Vec<usize>,
 }
 
 impl<'a> Gaps<'a> {
@@ -121,33 +60,88 @@ impl<'a> Gaps<'a> {
         }
         let missing = 1.0 - observed;
         let Some(mask) = mask.filter(|_| missing >= 1e-9) else {
-            return Ok(Self { problem, missing, pattern: Pattern::Scattered(Vec::new()) });
+            return Ok(Self {
+                problem,
+                mask: None,
+                missing,
+                pattern: Pattern::Scattered(Vec::new()),
+                unit: vec![1; shape.len()],
+            });
         };
         let surveys: Vec<_> = (0..shape.len()).map(|mode| mask.survey(mode)).collect();
-        let side = |(&(_, onsets), &size): (&(f64, f64), &usize)| {
-            if onsets < RUNS * missing {
-                ((8.0 * missing / (observed * onsets)) as usize).clamp(1, size)
-            } else {
-                1
-            }
+        // The sides of a box that is so many mean gaps long.
+        let gaps_long = |count: f64| -> Vec<usize> {
+            let side = |(&(_, onsets), &size): (&(f64, f64), &usize)| {
+                if onsets < RUNS * missing {
+                    ((count * missing / (observed * onsets)) as usize).clamp(1, size)
+                } else {
+                    1
+                }
+            };
+            surveys.iter().zip(shape).map(side).collect()
         };
-        let sides: Vec<usize> = surveys.iter().zip(shape).map(side).collect();
-        let pattern = if sides.iter().any(|&side| side > 1) {
-            Pattern::Clustered(mask, sides)
+        let clustered: Vec<bool> = gaps_long(8.0).iter().map(|&side| side > 1).collect();
+        let (pattern, unit) = if clustered.contains(&true) {
+            (
+                tracks::find(&mask, &clustered)
+                    .map_or_else(|| Pattern::Clustered(gaps_long(8.0)), Pattern::Tracks),
+                gaps_long(2.0),
+            )
         } else {
             let beyond_chance = |(&(empty, _), &size): (&(f64, f64), &usize)| {
                 (empty - missing.powi(size as i32)).max(0.0) / missing
             };
-            Pattern::Scattered(surveys.iter().zip(shape).map(beyond_chance).collect())
+            let fibres: Vec<f64> = surveys.iter().zip(shape).map(beyond_chance).collect();
+            let unit = fibres
+                .iter()
+                .zip(shape)
+                .map(|(&part, &size)| if part > MOSTLY_FIBRES { size } else { 1 })
+                .collect();
+            (Pattern::Scattered(fibres), unit)
         };
-        Ok(Self { problem, missing, pattern })
+        Ok(Self { problem, mask: Some(mask), missing, pattern, unit })
+    }
+
+    /// The entries of a typical gap's box.
+    pub(crate) fn volume(&self) -> f64 {
+        self.unit.iter().map(|&side| side as f64).product()
+    }
+
+    /// A number in [0, 1) that the entries of one gap share.
+    pub(crate) fn draw(&self, salt: usize, index: &[usize]) -> f64 {
+        match (&self.pattern, &self.mask) {
+            (Pattern::Tracks(tracks), Some(mask)) => {
+                draw(salt, [tracks[mask.offset(index.iter().copied())] as usize])
+            }
+            _ => draw(salt, index.iter().zip(&self.unit).map(|(position, side)| position / side)),
+        }
+    }
+
+    /// The coordinates of up to `count` of the entries to be filled, the same on every process.
+    pub(crate) fn sample(&self, count: usize, stream: &mut Stream) -> Result<Array2<usize>> {
+        let shape = self.problem.shape();
+        let Some(mask) = &self.mask else {
+            // Either nearly all are missing, or none.
+            let count = if self.missing > 0.5 { count } else { 0 };
+            return Ok(Array2::from_shape_fn((count, shape.len()), |(_, mode)| stream.index(shape[mode])));
+        };
+        let offsets = mask.sample_gaps(count, stream);
+        Ok(Array2::from_shape_vec(
+            (offsets.len(), shape.len()),
+            offsets.iter().flat_map(|&offset| mask.index(offset)).collect(),
+        )?)
     }
 
     /// Whether each of this process's entries is held out. About `share` of them are.
     pub(crate) fn hold_out(&self, share: f64, stream: &mut Stream) -> Result<Vec<bool>> {
-        match &self.pattern {
-            Pattern::Scattered(fibres) => Ok(self.scatter(share, fibres, stream)),
-            Pattern::Clustered(mask, sides) => self.shift(share, mask, sides, stream),
+        match (&self.pattern, &self.mask) {
+            (Pattern::Scattered(fibres), _) => Ok(self.scatter(share, fibres, stream)),
+            (Pattern::Clustered(sides), Some(mask)) => self.shift(share, mask, sides.clone(), stream),
+            _ => {
+                let (salt, mut held) = (stream.index(usize::MAX), Vec::new());
+                self.problem.operator().for_each(|_, index| held.push(self.draw(salt, index) < share));
+                Ok(held)
+            }
         }
     }
 
@@ -172,7 +166,13 @@ impl<'a> Gaps<'a> {
     }
 
     /// Adds shifted copies of the gaps, thinned box by box, until enough is held out.
-    fn shift(&self, share: f64, mask: &Mask, sides: &[usize], stream: &mut Stream) -> Result<Vec<bool>> {
+    fn shift(
+        &self,
+        share: f64,
+        mask: &Mask,
+        mut sides: Vec<usize>,
+        stream: &mut Stream,
+    ) -> Result<Vec<bool>> {
         let (mut held, mut reached) = (vec![false; self.problem.measurements().len()], 0.0);
         for _ in 0..MAX_SHIFTS {
             let (salt, kept_boxes) = (stream.index(usize::MAX), (share - reached) / self.missing);
@@ -187,12 +187,17 @@ impl<'a> Gaps<'a> {
                         .map(|((position, shift), size)| (position + shift) % size)
                 };
                 grown[entry] |= !mask.at(mask.offset(moved()))
-                    && draw(salt, moved().zip(sides).map(|(position, side)| position / side)) < kept_boxes;
+                    && draw(salt, moved().zip(&sides).map(|(position, side)| position / side)) < kept_boxes;
             });
             let grown_share = self.problem.sum_value(grown.iter().filter(|&&held| held).count() as f64)?
                 / self.problem.measurement_count() as f64;
             if grown_share <= (3.0 * share).max(0.35) {
                 (held, reached) = (grown, grown_share);
+            } else if let Some(longest) = (0..sides.len()).max_by_key(|&mode| {
+                ((sides[mode] - 1) * 16 / mask.shape[mode], std::cmp::Reverse(mask.shape[mode]))
+            }) {
+                // Where gaps are nearly as wide as the tensor, one box is too much.
+                sides[longest] = sides[longest].div_ceil(2);
             }
             if reached >= 0.8 * share {
                 break;

@@ -1,31 +1,24 @@
 //! Stage 1: setting validation data aside.
 
 mod gaps;
+mod holdout;
+mod mask;
+mod tracks;
 
 use std::cell::OnceCell;
 
 use kriging::Variogram;
-use sensing::{Entries, Problem};
-use tensor_core::random::Stream;
-use tensor_core::{AllReduce, Error, Result, Transform};
+use tensor_core::{Error, Result, Transform};
 
-use self::gaps::Gaps;
 pub(crate) use self::gaps::{draw, partition};
+pub(crate) use self::holdout::{Holdout, Role};
 use super::prepare;
-use crate::data::{Measurements, Observed};
-use crate::plan::Plan;
+use crate::data::Measurements;
 
 /// The share of the data that a fold validates on. More would leave the candidates a different problem.
 pub(crate) const VALIDATION_SHARE: f64 = 0.1;
 /// With fewer measurements than this, the validation set would be one or two, and none is taken.
 pub(crate) const MIN_MEASUREMENTS: usize = 30;
-/// So many validation entries give an error to about 1%. Small problems reach that by cross-validation.
-const ENOUGH: f64 = 7_000.0;
-/// Beyond this many, more of them would only take entries from the fit.
-const PLENTY: f64 = 56_000.0;
-const MAX_FOLDS: usize = 8;
-/// Dense candidates cost by the tensor's size, so all folds together have at most this many entries, observed or not.
-const DENSE_ENTRIES: f64 = 500_000.0;
 
 /// One division of the data.
 pub(crate) struct Fold<'a> {
@@ -82,38 +75,4 @@ impl<'a> Split<'a> {
     pub(crate) fn validation_norm(&self) -> f64 {
         self.folds.iter().map(|fold| fold.validation.norm().powi(2)).sum::<f64>().sqrt()
     }
-}
-
-/// Folds of observed entries.
-pub(crate) fn of_entries(plan: &Plan<'_>, problem: &Problem<Entries>) -> Result<Vec<Fold<'static>>> {
-    if !plan.validates() || problem.measurement_count() < MIN_MEASUREMENTS {
-        return Ok(Vec::new());
-    }
-    let count = problem.measurement_count() as f64;
-    let share = (PLENTY / count).min(VALIDATION_SHARE);
-    let affordable = if plan.kriges() { DENSE_ENTRIES * problem.gain()? / count } else { f64::INFINITY };
-    // At a given rank, validation only guards against overfitting.
-    let (share, wanted) = match plan.structure {
-        Some(_) => (share / 2.0, 1),
-        None => (share, ((ENOUGH / (share * count)).round().min(affordable) as usize).clamp(1, MAX_FOLDS)),
-    };
-    let (gaps, mut stream, mut folds) = (
-        Gaps::of(problem, plan.options.left_out.as_deref())?,
-        Stream::new(plan.options.seed, "held-out entries"),
-        Vec::new(),
-    );
-    for _ in 0..MAX_FOLDS {
-        let (kept, held) = partition(&gaps.hold_out(share, &mut stream)?);
-        let mut held_count = [held.len() as f64];
-        problem.sum(&mut held_count)?;
-        if (1.0..count).contains(&held_count[0]) {
-            let [training, validation] =
-                [kept, held].map(|rows| Observed::new(Box::new(problem.subset(&rows)?)));
-            folds.push(Fold { training: Box::new(training?), validation: Box::new(validation?) });
-        }
-        if folds.len() == wanted {
-            break;
-        }
-    }
-    Ok(folds)
 }
