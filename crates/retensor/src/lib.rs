@@ -37,6 +37,7 @@ mod recipe;
 mod recover;
 mod search;
 mod session;
+mod trust;
 mod tuning;
 mod update;
 
@@ -45,12 +46,13 @@ pub use decompose::decompose;
 pub use doubts::doubts;
 pub use names::{ModelKind, SolverKind};
 pub use options::Options;
-pub use outcome::{Candidate, Outcome, Warning};
+pub use outcome::{Candidate, Outcome, Outlier, Warning};
 pub use rank::Rank;
 pub use recover::{recover, recover_local};
 pub use search::{Arena, Contender, Fitting, Halt, Next, Trial};
 pub use solver_core::{Cancel, StopReason};
 pub use tensor_core::{Error, Factored, Model, Result};
+pub use trust::{Accuracy, Intervals, SliceAccuracy};
 pub use tuning::Tuning;
 pub use update::Update;
 pub use {

@@ -42,6 +42,8 @@ pub struct Options {
     pub(crate) cancel: Cancel,
     pub(crate) observer: Option<Observer>,
     pub(crate) contenders: Vec<Entrant>,
+    pub(crate) level: Option<f64>,
+    pub(crate) robust: bool,
     pub(crate) left_out: Option<Arc<ArrayD<bool>>>,
 }
 
@@ -62,6 +64,8 @@ impl Default for Options {
             cancel: Cancel::new(),
             observer: None,
             contenders: Vec::new(),
+            level: None,
+            robust: true,
             left_out: None,
         }
     }
@@ -134,6 +138,17 @@ impl Options {
     pub fn contender(mut self, contender: impl Contender + Clone + Send + Sync + 'static) -> Self {
         self.contenders.push(Arc::new(move || Box::new(contender.clone())));
         self
+    }
+
+    /// Asks completion for [`Intervals`](crate::Intervals) that hold this share of the true values, such as 0.9.
+    /// They do not change the model. A job that holds nothing out, as from a start, then runs a second time.
+    pub fn intervals(self, level: f64) -> Self {
+        Self { level: Some(level), ..self }
+    }
+
+    /// Whether completion may leave [outliers](crate::Outcome::outliers) out of the fit. By default it does where that helps.
+    pub fn robust(self, robust: bool) -> Self {
+        Self { robust, ..self }
     }
 
     /// Missing entries that nobody wants filled, such as land in a grid of sea temperatures. Validation then

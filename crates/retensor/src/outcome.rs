@@ -5,7 +5,7 @@ use std::fmt;
 use solver_core::{Record, StopReason};
 use tensor_core::Model;
 
-use crate::{SolverKind, Tuning};
+use crate::{Accuracy, Intervals, SolverKind, Tuning};
 
 /// A model, with what is known of its quality.
 #[derive(Clone, Debug)]
@@ -31,6 +31,24 @@ pub struct Outcome {
     pub candidates: Vec<Candidate>,
     /// Reasons to trust the model less.
     pub warnings: Vec<Warning>,
+    /// In completion, the estimated error's range, and the error in the data's units and by channel.
+    pub accuracy: Option<Accuracy>,
+    /// In completion, if they were [asked for](crate::Options::intervals).
+    pub intervals: Option<Intervals>,
+    /// In completion, this process's observed entries that were left out of the fit.
+    pub outliers: Vec<Outlier>,
+}
+
+/// An observed entry that the model finds wildly improbable.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outlier {
+    /// Its coordinates.
+    pub index: Vec<usize>,
+    /// What was observed.
+    pub value: f64,
+    /// What the model has there.
+    pub expected: f64,
 }
 
 impl Outcome {
@@ -106,6 +124,26 @@ pub enum Warning {
         /// The error on all the data.
         residual: f64,
     },
+    /// Many missing entries lie further from the data than nearly all that were held out.
+    #[non_exhaustive]
+    UnlikeGaps {
+        /// Their share of the missing entries.
+        share: f64,
+    },
+    /// The gaps are so large that few like them could be held out.
+    #[non_exhaustive]
+    FewGaps {
+        /// The number that were.
+        gaps: usize,
+    },
+    /// A few held-out entries carry most of the error, so that its estimate is rough.
+    #[non_exhaustive]
+    UncertainEstimate {
+        /// The range of the relative error.
+        range: [f64; 2],
+    },
+    /// Intervals were asked for, but no model was scored on held-out entries.
+    NoIntervals,
     /// Every entry is observed. It comes from [`doubts`](crate::doubts), as the next two do.
     #[non_exhaustive]
     NothingMissing {
@@ -177,6 +215,22 @@ impl fmt::Display for Warning {
                 formatter,
                 "the error on held-out data, {estimate:.2e}, is far below that on the data given, so it missed what the model fits worst; the estimate is raised to {residual:.2e}"
             ),
+            Self::UnlikeGaps { share } => write!(
+                formatter,
+                "{:.0}% of the missing entries lie further from the data than those that could be held out, so their error may be larger than is estimated",
+                100.0 * share
+            ),
+            Self::FewGaps { gaps } => write!(
+                formatter,
+                "the gaps are so large that only {gaps} like them could be held out, so the estimated error and any intervals are rough"
+            ),
+            Self::UncertainEstimate { range: [low, high] } => write!(
+                formatter,
+                "a few held-out entries carry most of the error, so its estimate is rough: the relative error may be from {low:.1e} to {high:.1e}"
+            ),
+            Self::NoIntervals => {
+                write!(formatter, "there are no intervals, since no model was scored on held-out entries")
+            }
             Self::NothingMissing { likely_mark: None } => {
                 write!(formatter, "no entry is missing, so there is nothing to fill")
             }

@@ -42,6 +42,13 @@ impl Structure {
         }
     }
 
+    pub(crate) fn rank(&self) -> crate::Rank {
+        match self {
+            Self::Cp(rank) | Self::Tubal(rank) => (*rank).into(),
+            Self::Tucker(ranks) | Self::Ll1(ranks) => ranks[..].into(),
+        }
+    }
+
     pub(crate) fn degrees_of_freedom(&self, shape: &[usize]) -> usize {
         match self {
             Self::Tucker(ranks) => TuckerRank::new(ranks).degrees_of_freedom(shape),

@@ -36,11 +36,19 @@ pub(crate) struct Found {
     pub(crate) solver: SolverKind,
     pub(crate) tuning: Tuning,
     pub(crate) estimated_error: Option<f64>,
+    /// The same setting's models of the first folds, which have not seen those folds' held-out entries.
+    pub(crate) fold_models: Vec<Model>,
 }
 
 impl From<(Recipe, Fit)> for Found {
     fn from((recipe, fit): (Recipe, Fit)) -> Self {
-        Self { fit, solver: recipe.solver, tuning: recipe.tuning, estimated_error: None }
+        Self {
+            fit,
+            solver: recipe.solver,
+            tuning: recipe.tuning,
+            estimated_error: None,
+            fold_models: Vec::new(),
+        }
     }
 }
 
@@ -49,6 +57,9 @@ pub(crate) struct Leader {
     error: f64,
     pub(crate) found: Found,
 }
+
+/// The leader, the candidates and the warnings of an earlier search.
+pub(crate) struct Earlier(Option<Leader>, Vec<Candidate>, Vec<Warning>);
 
 pub(crate) struct Session<'a> {
     options: &'a Options,
@@ -86,6 +97,25 @@ impl<'a> Session<'a> {
             candidates: Vec::new(),
             warnings: Vec::new(),
         }
+    }
+
+    /// Clears what a search has left, for another one. [`go_back`](Self::go_back) restores it.
+    pub(crate) fn begin_again(&mut self) -> Earlier {
+        Earlier(self.leader.take(), std::mem::take(&mut self.candidates), std::mem::take(&mut self.warnings))
+    }
+
+    pub(crate) fn go_back(&mut self, earlier: Earlier) {
+        Earlier(self.leader, self.candidates, self.warnings) = earlier;
+        self.searching = false;
+    }
+
+    /// Does work that leaves no mark on the job's result.
+    pub(crate) fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (earlier, transform) = (self.begin_again(), std::mem::take(&mut self.transform));
+        let result = work(self);
+        self.go_back(earlier);
+        self.transform = transform;
+        result
     }
 
     fn elapsed(&self) -> Duration {
@@ -265,7 +295,7 @@ impl<'a> Session<'a> {
     }
 
     pub(crate) fn finish(mut self, found: Found, residual: f64) -> Outcome {
-        let Found { fit, solver, tuning, mut estimated_error } = found;
+        let Found { fit, solver, tuning, mut estimated_error, .. } = found;
         // A model does no better on new data than on the data that it has seen.
         if let Some(estimate) =
             estimated_error.filter(|&estimate| estimate < LUCKY * residual && residual > ROUNDING)
@@ -284,6 +314,9 @@ impl<'a> Session<'a> {
             tuning: Tuning { provisional: self.searching, ..tuning },
             candidates: self.candidates,
             warnings: self.warnings,
+            accuracy: None,
+            intervals: None,
+            outliers: Vec::new(),
         }
     }
 }

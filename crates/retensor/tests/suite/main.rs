@@ -7,6 +7,7 @@ mod distributed;
 mod other_jobs;
 mod smooth_data;
 mod tables;
+mod trust;
 
 use ndarray::ArrayD;
 use retensor::sensing::Problem;

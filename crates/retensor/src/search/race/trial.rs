@@ -103,7 +103,9 @@ impl Trial {
 
     /// One of its fits as a job's result.
     pub(crate) fn found(&self, fit: Fit, split: &Split<'_>) -> Result<Found> {
-        self.setting.found(fit, split, self.reported_error)
+        let fold_models =
+            self.fits.iter().map(|fit| split.transform.wrap(fit.model.clone())).collect::<Result<_>>()?;
+        Ok(Found { fold_models, ..self.setting.found(fit, split, self.reported_error)? })
     }
 }
 
@@ -114,6 +116,7 @@ impl Setting {
             solver: self.solver,
             tuning: self.tuning.clone(),
             estimated_error: Some(estimated_error),
+            fold_models: Vec::new(),
         })
     }
 }

@@ -115,5 +115,6 @@ pub(crate) fn run_unvalidated(
         solver: SolverKind::Kriging,
         tuning: Tuning { passes: stages, ..Tuning::default() },
         estimated_error: None,
+        fold_models: Vec::new(),
     })
 }
