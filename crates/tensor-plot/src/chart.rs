@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use plotters::prelude::*;
 
-use crate::figure::{Area, FONT, short};
+use crate::axis::{Side, Ticks, draw_name, draw_tick, log_ticks, round_ticks, text_width};
+use crate::figure::{Area, FONT};
 use crate::{Error, Result, colour};
 
 /// One curve.
@@ -16,12 +17,22 @@ pub struct Line {
     colour: Option<usize>,
     faint: bool,
     dashed: bool,
+    dotted: bool,
+    broken: bool,
 }
 
 impl Line {
     /// Through these points. Those that cannot be drawn, such as NaN, are left out.
     pub fn new(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self { points: points.into_iter().collect(), label: None, colour: None, faint: false, dashed: false }
+        Self {
+            points: points.into_iter().collect(),
+            label: None,
+            colour: None,
+            faint: false,
+            dashed: false,
+            dotted: false,
+            broken: false,
+        }
     }
 
     /// Through the values at 0, 1, 2 and so on.
@@ -44,6 +55,16 @@ impl Line {
         Self { faint: true, ..self }
     }
 
+    /// As dots that are not joined.
+    pub fn dots(self) -> Self {
+        Self { dotted: true, ..self }
+    }
+
+    /// Breaks it at the points that cannot be drawn, as for a series with gaps.
+    pub fn broken(self) -> Self {
+        Self { broken: true, ..self }
+    }
+
     /// Whether it is dashed.
     pub fn dashed(self, dashed: bool) -> Self {
         Self { dashed, ..self }
@@ -57,6 +78,8 @@ pub struct LineChart {
     titles: [String; 3],
     log_y: bool,
     lines: Vec<Line>,
+    band: Vec<(f64, f64, f64)>,
+    x_ticks: Option<Ticks>,
 }
 
 const LEGEND_ROW: i32 = 18;
@@ -64,12 +87,28 @@ const LEGEND_ROW: i32 = 18;
 impl LineChart {
     /// An empty chart with a title and the names of its axes.
     pub fn new(title: impl Into<String>, x_label: impl Into<String>, y_label: impl Into<String>) -> Self {
-        Self { titles: [title.into(), x_label.into(), y_label.into()], log_y: false, lines: Vec::new() }
+        Self {
+            titles: [title.into(), x_label.into(), y_label.into()],
+            log_y: false,
+            lines: Vec::new(),
+            band: Vec::new(),
+            x_ticks: None,
+        }
     }
 
     /// Makes the vertical axis logarithmic.
     pub fn log_y(self) -> Self {
         Self { log_y: true, ..self }
+    }
+
+    /// Shades between a lower and an upper end at each x, in the palette's second colour.
+    pub fn band(self, points: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        Self { band: points.into_iter().collect(), ..self }
+    }
+
+    /// Takes these in place of round numbers along the horizontal axis.
+    pub fn x_ticks(self, ticks: Ticks) -> Self {
+        Self { x_ticks: Some(ticks), ..self }
     }
 
     /// Adds a curve.
@@ -83,12 +122,12 @@ impl LineChart {
         self
     }
 
-    fn drawable(&self, line: &Line) -> Vec<(f64, f64)> {
-        line.points
-            .iter()
-            .map(|&(x, y)| (x, if self.log_y { y.log10() } else { y }))
-            .filter(|(x, y)| x.is_finite() && y.is_finite())
-            .collect()
+    /// The line's unbroken pieces.
+    fn drawable(&self, line: &Line) -> Vec<Vec<(f64, f64)>> {
+        let points: Vec<_> =
+            line.points.iter().map(|&(x, y)| (x, if self.log_y { y.log10() } else { y })).collect();
+        let pieces = points.split(|(x, y)| !(x.is_finite() && y.is_finite())).map(<[_]>::to_vec);
+        if line.broken { pieces.collect() } else { vec![pieces.flatten().collect()] }
     }
 
     fn style(&self, index: usize) -> ShapeStyle {
@@ -113,7 +152,13 @@ impl LineChart {
         let total = if entries.is_empty() { 0 } else { (row + 1) * LEGEND_ROW + 4 };
         for (index, label, x, row) in entries {
             let y = height - total + row * LEGEND_ROW + 8;
-            for (from, to) in if self.lines[index].dashed { vec![(0, 8), (14, 22)] } else { vec![(0, 22)] } {
+            for (from, to) in if self.lines[index].dotted {
+                vec![(9, 13)]
+            } else if self.lines[index].dashed {
+                vec![(0, 8), (14, 22)]
+            } else {
+                vec![(0, 22)]
+            } {
                 area.draw(&PathElement::new([(x + from, y), (x + to, y)], self.style(index)))
                     .map_err(Error::new)?;
             }
@@ -124,47 +169,58 @@ impl LineChart {
 
     pub(crate) fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Result<()> {
         let curves: Vec<_> = self.lines.iter().map(|line| self.drawable(line)).collect();
-        let (xs, ys) = (
-            span(curves.iter().flatten().map(|point| point.0), 0.0),
-            span(curves.iter().flatten().map(|point| point.1), 0.04),
-        );
-        let [title, x_label, y_label] = &self.titles;
+        let band = self
+            .band
+            .iter()
+            .map(|&(x, _, upper)| (x, upper))
+            .chain(self.band.iter().rev().map(|&(x, lower, _)| (x, lower)));
+        let band = self.drawable(&Line::new(band)).concat();
+        let points = || curves.iter().flatten().flatten().chain(&band);
+        let (xs, ys) = (span(points().map(|point| point.0), 0.0), span(points().map(|point| point.1), 0.04));
+        let (width, is_whole) =
+            (area.dim_in_pixel().0 as usize, points().all(|point| point.0.fract() == 0.0));
+        let mut x_ticks =
+            self.x_ticks.clone().unwrap_or_else(|| round_ticks(xs.clone(), (width / 70).min(8)));
+        x_ticks.retain(|(x, _)| {
+            (xs.start..=xs.end).contains(x) && (self.x_ticks.is_some() || !is_whole || x.fract() == 0.0)
+        });
+        let y_ticks = if self.log_y { log_ticks(ys.clone()) } else { round_ticks(ys.clone(), 7) };
+        let ([title, x_label, y_label], legend) = (&self.titles, self.draw_legend(area)?);
         let mut builder = ChartBuilder::on(area);
-        builder
-            .caption(title, (FONT, 17))
-            .margin(10)
-            .margin_right(20)
-            .margin_bottom(4 + self.draw_legend(area)?)
-            .x_label_area_size(38)
-            .y_label_area_size(64);
-        let (decades, is_whole) =
-            (ys.end - ys.start, curves.iter().flatten().all(|point| point.0.fract() == 0.0));
-        let mut chart = builder.build_cartesian_2d(xs, ys).map_err(Error::new)?;
-        let y_text = |&y: &f64| match self.log_y {
-            true if decades < 2.5 => short(format!("{:.2e}", 10_f64.powf(y)).parse().unwrap_or(y)),
-            true if (y - y.round()).abs() < 1e-6 => format!("1e{}", y.round() + 0.0),
-            true => String::new(),
-            false => short(if y.abs() < 1e-9 * decades { 0.0 } else { y }),
+        builder.caption(title, (FONT, 17)).margin(10).margin_right(20).margin_bottom(44 + legend);
+        builder.margin_left(text_width(&y_ticks) + if y_label.is_empty() { 16 } else { 36 });
+        let mut chart = builder.build_cartesian_2d(xs.clone(), ys.clone()).map_err(Error::new)?;
+        let corner = area.get_base_pixel();
+        let pixel = |point: (f64, f64)| {
+            (chart.backend_coord(&point).0 - corner.0, chart.backend_coord(&point).1 - corner.1)
         };
-        let x_text =
-            |&x: &f64| if is_whole && (x - x.round()).abs() > 1e-6 { String::new() } else { short(x) };
-        let mut mesh = chart.configure_mesh();
-        mesh.x_desc(x_label)
-            .y_desc(y_label)
-            .x_labels(7)
-            .y_labels(8)
-            .x_label_formatter(&x_text)
-            .y_label_formatter(&y_text);
-        mesh.max_light_lines(0)
-            .bold_line_style(BLACK.mix(0.08))
-            .label_style((FONT, 14))
-            .draw()
+        let across = x_ticks.iter().map(|(x, text)| (Side::Bottom, [(*x, ys.start), (*x, ys.end)], text));
+        for (side, ends, text) in
+            across.chain(y_ticks.iter().map(|(y, text)| (Side::Left, [(xs.start, *y), (xs.end, *y)], text)))
+        {
+            area.draw(&PathElement::new(ends.map(pixel), BLACK.mix(0.08))).map_err(Error::new)?;
+            draw_tick(area, side, pixel(ends[0]), text)?;
+        }
+        let frame = [(xs.start, ys.end), (xs.start, ys.start), (xs.end, ys.start)].map(pixel);
+        area.draw(&PathElement::new(frame, BLACK)).map_err(Error::new)?;
+        draw_name(area, Side::Bottom, (frame[1].0.midpoint(frame[2].0), frame[1].1 + 32), x_label)?;
+        draw_name(area, Side::Left, (14, frame[0].1.midpoint(frame[1].1)), y_label)?;
+        chart
+            .draw_series((!band.is_empty()).then(|| Polygon::new(band, colour::line(1).mix(0.25))))
             .map_err(Error::new)?;
-        for (index, curve) in curves.into_iter().enumerate() {
-            let style = self.style(index);
+        for (index, curve) in curves
+            .into_iter()
+            .enumerate()
+            .flat_map(|(index, pieces)| pieces.into_iter().map(move |piece| (index, piece)))
+        {
+            let (line, style) = (&self.lines[index], self.style(index));
             match curve[..] {
-                [only] => chart.draw_series([Circle::new(only, 3, style.filled())]),
-                _ if self.lines[index].dashed => chart.draw_series(DashedLineSeries::new(curve, 7, 5, style)),
+                [] => continue,
+                _ if line.dotted => {
+                    chart.draw_series(curve.into_iter().map(|point| Circle::new(point, 2, style.filled())))
+                }
+                [only] => chart.draw_series([Circle::new(only, 2, style.filled())]),
+                _ if line.dashed => chart.draw_series(DashedLineSeries::new(curve, 7, 5, style)),
                 _ => chart.draw_series(LineSeries::new(curve, style)),
             }
             .map_err(Error::new)?;

@@ -14,12 +14,14 @@
 //! # Ok::<(), tensor_plot::Error>(())
 //! ```
 
+mod axis;
 mod chart;
 mod colour;
 mod figure;
 mod heat_map;
 mod picture;
 
+pub use axis::{Ticks, round_ticks};
 pub use chart::{Line, LineChart};
 pub use figure::{Figure, Panel};
 pub use heat_map::HeatMap;
