@@ -150,6 +150,12 @@ impl Metadata {
         self.unobserved.as_deref()
     }
 
+    /// The labels alone, so that a table of the tensor or of some of its entries is a long one.
+    pub fn into_long(self) -> Self {
+        let table = self.table.map(|table| Table { is_wide: false, ..table });
+        Self { table, index_bases: self.index_bases, ..Self::default() }
+    }
+
     /// The values' units, if the file states them.
     pub fn units(&self) -> Option<&str> {
         self.units.as_deref()
@@ -181,6 +187,8 @@ pub struct Dataset {
     pub metadata: Metadata,
     /// Which entries of a dense tensor were filled in. A table gets a column for it.
     pub filled: Option<ArrayD<bool>>,
+    /// More columns for a long table: each a name, and a number for every entry in the order of [`try_for_each`](Self::try_for_each).
+    pub columns: Vec<(String, Vec<f64>)>,
 }
 
 impl From<ArrayD<f64>> for Dataset {
@@ -192,7 +200,7 @@ impl From<ArrayD<f64>> for Dataset {
 impl Dataset {
     /// Values with metadata, which may come from another dataset of the same shape.
     pub fn new(values: Values, metadata: Metadata) -> Self {
-        Self { values, metadata, filled: None }
+        Self { values, metadata, filled: None, columns: Vec::new() }
     }
 
     pub(crate) fn dense(tensor: ArrayD<f64>, element: Element) -> Self {

@@ -33,6 +33,8 @@ pub struct SavedModel {
     pub tuning: String,
     /// The data's metadata. A table's labels and a `.tns` file's index bases are saved, and nothing else.
     pub metadata: Metadata,
+    /// Its prediction intervals, as `retensor::Intervals::to_vectors` gives them. It may be empty.
+    pub intervals: Vec<Vec<f64>>,
 }
 
 impl SavedModel {
@@ -43,6 +45,7 @@ impl SavedModel {
             stop_reason: String::new(),
             tuning: String::new(),
             metadata: Metadata::default(),
+            intervals: Vec::new(),
         }
     }
 
@@ -61,6 +64,10 @@ impl SavedModel {
         write_model(&mut writer, "", &self.model)?;
         writer.strings("stop_reason", &[&self.stop_reason], &[])?;
         writer.strings("tuning", &[&self.tuning], &[])?;
+        for (number, vector) in self.intervals.iter().enumerate() {
+            let vector = ndarray::aview1(vector).into_dyn().into_owned();
+            writer.numbers(&format!("intervals_{number}"), &vector, Element::F32.or_wider(&vector))?;
+        }
         if !self.metadata.index_bases.is_empty() {
             write_sizes(&mut writer, "index_bases", &self.metadata.index_bases)?;
         }
@@ -189,7 +196,13 @@ impl Reader<'_> {
             Vec::new()
         };
         let table = self.has("key_names").then(|| self.table(&shape)).transpose()?;
+        let names: Vec<String> =
+            (0..).map(|number| format!("intervals_{number}")).take_while(|name| self.has(name)).collect();
         Ok(SavedModel {
+            intervals: names
+                .iter()
+                .map(|name| Ok(self.array::<ndarray::Ix1>(name)?.to_vec()))
+                .collect::<Parsed<_>>()?,
             model,
             stop_reason: self.text("stop_reason")?,
             tuning: self.text("tuning")?,

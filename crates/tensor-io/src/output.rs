@@ -78,6 +78,12 @@ impl Output {
         matches!(Format::of(&self.target), Ok(Format::Tns | Format::Csv | Format::Tsv | Format::Xlsx))
     }
 
+    /// Whether a dense tensor with this metadata becomes a long table, which has room for [more columns](Dataset::columns).
+    pub fn is_long_table(&self, metadata: &Metadata) -> bool {
+        matches!(Format::of(&self.target), Ok(Format::Csv | Format::Tsv | Format::Xlsx))
+            && !metadata.table.as_ref().is_some_and(|table| table.is_wide)
+    }
+
     /// Writes a tensor in the format that the name implies.
     pub fn write(&self, dataset: &Dataset) -> Result<Written> {
         let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;

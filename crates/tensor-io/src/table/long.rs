@@ -20,9 +20,14 @@ const DOUBTFUL_GROWTH: f64 = 2000.0;
 pub(super) fn read(rows: &Rows, options: &ReadOptions) -> Parsed<(Dataset, Vec<usize>)> {
     let mut notes = Vec::new();
     let sheet = Sheet::parse(rows, &mut notes)?;
+    let own_count = sheet.columns.len() - if has_intervals(rows) { 2 } else { 0 };
     let is_key = |column: &&Column| options.keys.iter().any(|name| column.is_called(name));
-    let mut unclaimed: Vec<&Column> =
-        sheet.columns.iter().filter(|column| !is_key(column) && !is_filled_mark(column)).collect();
+    let mut unclaimed: Vec<&Column> = sheet
+        .columns
+        .iter()
+        .take(own_count)
+        .filter(|column| !is_key(column) && !is_filled_mark(column))
+        .collect();
     let value = match &options.value {
         Some(name) => sheet.column(name)?,
         None => find_values(&mut unclaimed, &mut notes)?,
@@ -132,6 +137,14 @@ fn doubt_about_values(column: &Column, values: &[f64], keys: &[&Column]) -> Opti
         let keys: Vec<String> = keys.iter().map(|key| quoted(&key.name)).collect();
         format!("the values are those of the last column, {}, over the keys {}; if that is not meant, pass --value and --keys", quoted(&column.name), keys.join(", "))
     })
+}
+
+/// Whether it is a long table written here, with the ends of intervals after its values.
+pub(super) fn has_intervals(rows: &Rows) -> bool {
+    rows.iter()
+        .next()
+        .and_then(Result::ok)
+        .is_some_and(|(_, header)| header.iter().collect::<Vec<_>>().ends_with(&[FILLED, "lower", "upper"]))
 }
 
 fn is_filled_mark(column: &Column) -> bool {

@@ -58,7 +58,7 @@ pub(crate) fn read(path: &Path, sheet: Option<&str>, options: &ReadOptions) -> P
             ));
         }
         wide::read(&rows, options)?
-    } else if !is_open {
+    } else if !is_open || long::has_intervals(&rows) {
         read_long()?
     } else if wide::opens_wide(&rows) {
         wide::read_if_wide(&rows, options).unwrap_or_else(read_long)?

@@ -62,15 +62,23 @@ pub(super) fn from_labels(sink: &mut dyn Sink, dataset: &Dataset, table: &Table)
         &mut names
             .chain([table.value_name.as_str()])
             .chain(dataset.filled.as_ref().map(|_| FILLED))
+            .chain(dataset.columns.iter().map(|(name, _)| name.as_str()))
             .map(Cell::Label),
     )?;
+    let mut rows = 0..;
     dataset.try_for_each(|index, value| {
+        let row = rows.next().unwrap_or(0);
+        let more = dataset
+            .columns
+            .iter()
+            .map(|(_, values)| Cell::plain(values.get(row).copied().unwrap_or(f64::NAN), false));
         let mark = is_filled(index).map(|is_filled| Cell::plain(f64::from(is_filled), false));
         sink.row(
             &mut labels(index)
                 .into_iter()
                 .chain([Cell::plain(value, is_filled(index) == Some(true))])
-                .chain(mark),
+                .chain(mark)
+                .chain(more),
         )
     })
 }
