@@ -56,9 +56,30 @@ pub struct Complete {
     #[arg(long)]
     pub nonneg: bool,
     #[command(flatten)]
+    pub ends: Ends,
+    /// The share of the true values that intervals hold; a long table gets columns for them [default: 0.9]
+    #[arg(long, value_name = "FRACTION", value_parser = fraction)]
+    pub level: Option<f64>,
+    /// List the readings that were too improbable to fit, in a table or a .tns file
+    #[arg(long, value_name = "FILE")]
+    pub outliers: Option<PathBuf>,
+    /// Fit every reading, however improbable
+    #[arg(long, conflicts_with = "outliers")]
+    pub no_robust: bool,
+    #[command(flatten)]
     pub job: JobArgs,
     #[command(flatten)]
     pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Ends {
+    /// Write the lower end of each value's interval here, in any format
+    #[arg(long, value_name = "FILE")]
+    pub lower: Option<PathBuf>,
+    /// Write the upper end here
+    #[arg(long, value_name = "FILE")]
+    pub upper: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -105,6 +126,8 @@ pub struct Predict {
     /// Where to write the values
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
+    #[command(flatten)]
+    pub ends: Ends,
     #[command(flatten)]
     pub text: TextArgs,
 }

@@ -8,16 +8,16 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 use ndarray::ArrayD;
 use retensor::{Cancel, Model, Options, Outcome};
+use retensor_report::{Given, Report};
 use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
 
 use crate::args::JobArgs;
 use crate::cluster::Cluster;
 use crate::progress::Progress;
 use crate::reading::{question_growth, read_matching};
-use crate::report::{self, Given};
 use crate::saving::{Saver, saved, write};
 use crate::signals;
-use crate::summary::{Summary, warn};
+use crate::summary::{Summary, labelled, warn};
 
 pub struct Job<'a> {
     args: &'a JobArgs,
@@ -27,6 +27,8 @@ pub struct Job<'a> {
     model: Option<Arc<Output>>,
     report: Option<Output>,
     notes: Vec<String>,
+    /// The places that stay missing.
+    pub left_out: Option<ArrayD<bool>>,
 }
 
 /// A job's result, beside its outcome.
@@ -42,11 +44,17 @@ pub struct Findings<'a> {
 impl<'a> Job<'a> {
     /// Checks everything that can be checked before any data is read.
     pub fn prepare(args: &'a JobArgs, cluster: &'a Cluster) -> Result<Self> {
+        Self::prepare_with(args, cluster, &[])
+    }
+
+    /// The same for a command with `more` outputs of its own.
+    pub fn prepare_with(args: &'a JobArgs, cluster: &'a Cluster, more: &[&Option<PathBuf>]) -> Result<Self> {
         let threads =
             args.threads.map_or_else(|| cluster.default_threads(), |threads| threads.get().min(1024));
         rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
         let targets = [&args.output, &args.save_model, &args.report]
             .into_iter()
+            .chain(more.iter().copied())
             .flatten()
             .map(std::path::absolute)
             .collect::<Result<Vec<_>, _>>()?;
@@ -65,6 +73,7 @@ impl<'a> Job<'a> {
             model: create(&args.save_model)?.map(Arc::new),
             report: create(&args.report)?,
             notes: Vec::new(),
+            left_out: None,
         };
         job.model.iter().try_for_each(|output| output.check_model())?;
         Ok(job)
@@ -162,6 +171,10 @@ impl<'a> Job<'a> {
         metadata.notes().iter().for_each(|note| self.note(note));
     }
 
+    pub fn writes_long_table(&self, metadata: &Metadata) -> bool {
+        self.tensor.as_ref().is_some_and(|output| output.is_long_table(metadata))
+    }
+
     pub fn write_tensor(&self, tensor: Option<&Dataset>) -> Result<()> {
         self.tensor.iter().zip(tensor).try_for_each(|(output, tensor)| write(output, tensor))
     }
@@ -174,8 +187,9 @@ impl<'a> Job<'a> {
         rest: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let save = |output: &Output| {
-            let model =
+            let mut model =
                 saved(outcome.model.clone(), &outcome.stop_reason.to_string(), &outcome.tuning, metadata);
+            model.intervals.extend(outcome.intervals.iter().flat_map(retensor::Intervals::to_vectors));
             Ok(output.write_model(&model)?.commit()?)
         };
         let is_saved = self.model.as_deref().map(save).transpose();
@@ -212,12 +226,17 @@ impl<'a> Job<'a> {
         summary.add_source(metadata);
         summary.add_said(&self.notes);
         self.write_tensor(tensor.as_ref())?;
+        let title = input.file_name().unwrap_or(input.as_os_str()).to_string_lossy();
+        let report = self
+            .left_out
+            .iter()
+            .fold(labelled(Report::new(title, outcome, given), metadata), Report::left_out);
+        report.channels_to_json().into_iter().for_each(|channels| summary.set("channels", channels));
+        let report = report.details(summary.details.clone()).warnings(&summary.warnings);
         if let Some(output) = &self.report {
-            output
-                .write_bytes(report::page(input, outcome, &summary, given, metadata)?.as_bytes())?
-                .commit()?;
+            output.write_bytes(report.to_html()?.as_bytes())?.commit()?;
         }
-        summary.print(self.args.json, self.args.quiet)
+        summary.print(&report.to_text(), self.args.json, self.args.quiet)
     }
 }
 

@@ -7,10 +7,10 @@
 mod args;
 mod cluster;
 mod commands;
+mod intervals;
 mod job;
 mod progress;
 mod reading;
-mod report;
 mod saving;
 mod signals;
 mod summary;

@@ -5,14 +5,14 @@ use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
 use retensor::{Factored, Model, Outcome, StopReason};
-use serde_json::{Map, Value, json};
-use tensor_core::Link;
+use retensor_report::{Details, Given, Report};
+use serde_json::{Value, json};
 use tensor_core::metrics::{psnr, relative_error};
 use tensor_io::{Dataset, Layout, Metadata, Values};
 
 #[derive(Default)]
 pub struct Summary {
-    fields: Map<String, Value>,
+    pub details: Details,
     pub warnings: Vec<String>,
     /// How many of them, at the end, have been said already.
     said: usize,
@@ -22,66 +22,18 @@ pub fn warn(message: impl Display) {
     eprintln!("warning: {message}");
 }
 
-fn rank(model: &Model) -> Value {
-    match model {
-        Model::Cp(_) | Model::Tubal(_) => json!(model.ranks()[0]),
-        Model::Average(_) => model.members().into_iter().map(|(_, member)| rank(member)).collect(),
-        Model::Transformed(model) => rank(model.model()),
-        _ => json!(model.ranks()),
-    }
-}
-
 impl Summary {
     pub fn set(&mut self, name: &str, value: impl Into<Value>) {
-        self.fields.insert(name.to_owned(), value.into());
+        self.details.set(name, value);
     }
 
     pub fn of_model(model: &Model) -> Self {
-        let mut summary = Self::default();
-        let (model, transform) = match model {
-            Model::Transformed(model) => (model.model(), Some(model.transform())),
-            Model::Field(field) => (model, Some(field.transform())),
-            plain => (plain, None),
-        };
-        summary.set("shape", model.shape());
-        summary.set("model", model.name());
-        summary.set("rank", rank(model));
-        if let Model::Average(average) = model {
-            summary.set("members", average.members().iter().map(|(weight, member)| json!({"model": member.name(), "rank": rank(member), "weight": weight})).collect::<Value>());
-        }
-        if let Some(transform) = transform {
-            transform.mode().into_iter().for_each(|mode| summary.set("scaled_mode", mode));
-            if transform.link() != Link::Identity {
-                summary.set("link", transform.link().name());
-            }
-        }
-        summary
+        Self { details: Details::of_model(model), ..Self::default() }
     }
 
     pub fn of_outcome(outcome: &Outcome, metadata: &Metadata) -> Self {
-        let mut summary = Self::of_model(&outcome.model);
-        outcome.tuning.ridge.into_iter().for_each(|ridge| summary.set("ridge", ridge));
-        if !outcome.tuning.smoothness.is_empty() {
-            summary.set("smoothness", outcome.tuning.smoothness.clone());
-        }
-        if let Some((_, pass)) = outcome.tuning.passes.first() {
-            summary.set(
-                "modes",
-                pass.modes()
-                    .iter()
-                    .take(outcome.model.shape().len())
-                    .map(ToString::to_string)
-                    .collect::<Value>(),
-            );
-            summary.set("passes", outcome.tuning.passes.len());
-        }
-        summary.set("solver", outcome.solver.name());
-        summary.set("iterations", outcome.iterations());
-        summary.set("stop_reason", outcome.stop_reason.to_string());
-        summary.set("solve_seconds", outcome.seconds);
-        summary.set("residual", outcome.residual);
-        outcome.estimated_error.into_iter().for_each(|error| summary.set("estimated_error", error));
-        summary.warnings = outcome.warnings.iter().map(|warning| describe(warning, metadata)).collect();
+        let warnings = labelled(Report::new("", outcome, Given::Nothing), metadata).own_warnings();
+        let mut summary = Self { details: Details::of_outcome(outcome), warnings, ..Self::default() };
         let cause = match outcome.stop_reason {
             reason if reason.is_finished() => return summary,
             StopReason::IterationLimit => "the iterations ran out",
@@ -135,90 +87,35 @@ impl Summary {
         Ok(())
     }
 
-    /// Each value under a name for people.
-    pub fn rows(&self) -> Vec<(String, String)> {
-        let has_rank = !self.fields.contains_key("members") && self.fields.get("rank") != Some(&json!([]));
-        let is_shown = |name: &str| name != "rank" || has_rank;
-        let text = |name: &str, value: &Value| {
-            if name == "shape" { plain(value).replace(", ", " × ") } else { plain(value) }
-        };
-        self.fields
-            .iter()
-            .filter(|(name, _)| is_shown(name))
-            .map(|(name, value)| (name.replace('_', " "), text(name, value)))
-            .collect()
-    }
-
-    pub fn print(mut self, json: bool, quiet: bool) -> Result<()> {
-        self.warnings[..self.warnings.len() - self.said].iter().for_each(warn);
-        let text = if json {
-            self.set("warnings", self.warnings.clone());
-            format!("{}\n", Value::Object(self.fields))
-        } else {
-            self.rows()
-                .into_iter()
-                .filter(|_| !quiet)
-                .map(|(name, value)| format!("{name:<17}{value}\n"))
-                .collect()
-        };
-        match std::io::stdout().write_all(text.as_bytes()) {
-            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+    /// `opening` is the result in plain words. It comes first, and the warnings after it.
+    pub fn print(mut self, opening: &str, json: bool, quiet: bool) -> Result<()> {
+        let say = |text: &str| match std::io::stdout().write_all(text.as_bytes()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error),
             _ => Ok(()),
+        };
+        say(if json || quiet { "" } else { opening })?;
+        self.warnings[..self.warnings.len() - self.said].iter().for_each(warn);
+        if json {
+            self.details.set("warnings", self.warnings);
+            say(&format!("{}\n", self.details.to_json()))?;
+        } else if !quiet {
+            let rows = self.details.rows().into_iter().map(|(name, value)| format!("{name:<17}{value}\n"));
+            say(&(if opening.is_empty() { "" } else { "\n" }.to_owned() + &rows.collect::<String>()))?;
         }
+        Ok(())
     }
 }
 
-/// A warning, with a table's own labels beside any indices.
-fn describe(warning: &retensor::Warning, metadata: &Metadata) -> String {
-    if let retensor::Warning::EmptySlices { mode, indices, .. } = warning
-        && let Some((name, labels)) = metadata.labels(*mode)
-    {
-        return format!(
-            "{warning} ({name}: {})",
-            indices
-                .iter()
-                .take(12)
-                .filter_map(|&index| labels.get(index))
-                .cloned()
-                .collect::<Vec<_>>()
-                .join(", ")
-        );
-    }
-    warning.to_string()
-}
-
-/// Four significant digits.
-pub fn number(value: f64) -> String {
-    match value.abs() {
-        size if size.fract() == 0.0 && size < 1e15 => format!("{value}"),
-        size @ 1e-3..1e6 => format!("{value:.*}", (3 - size.log10().floor() as i32).max(0) as usize),
-        _ => format!("{value:.3e}"),
-    }
-}
-
-fn plain(value: &Value) -> String {
-    match value {
-        Value::String(text) => {
-            text.chars().map(|letter| if letter.is_control() { '?' } else { letter }).collect()
-        }
-        Value::Number(value) => number(value.as_f64().unwrap_or(f64::NAN)),
-        Value::Array(items) if items.is_empty() => "none".to_owned(),
-        Value::Array(items) => {
-            items.iter().map(plain).collect::<Vec<_>>().join(if items[0].is_object() { "; " } else { ", " })
-        }
-        Value::Object(fields) => {
-            match (fields.get("model"), fields.get("rank"), fields.get("weight").and_then(Value::as_f64)) {
-                (Some(model), Some(rank), Some(weight)) => {
-                    format!("{:.0}% {} {}", 100.0 * weight, plain(model), plain(rank).replace(' ', ""))
-                }
-                _ => fields
-                    .iter()
-                    .map(|(name, value)| format!("{name} {}", plain(value)))
-                    .collect::<Vec<_>>()
-                    .join(", "),
-            }
-        }
-        Value::Null => "none".to_owned(),
-        Value::Bool(flag) => flag.to_string(),
-    }
+/// Gives a report the file's labels and units.
+pub fn labelled<'a>(report: Report<'a>, metadata: &Metadata) -> Report<'a> {
+    let modes: Vec<_> = (0..).map_while(|mode| metadata.labels(mode)).collect();
+    let report = modes
+        .iter()
+        .enumerate()
+        .fold(report, |report, (mode, (name, labels))| report.mode(mode, name, labels));
+    let channels = modes
+        .iter()
+        .position(|(name, _)| *name == "channel")
+        .filter(|_| metadata.layout() == Some(Layout::Wide));
+    metadata.units().into_iter().fold(channels.into_iter().fold(report, Report::channels), Report::units)
 }

@@ -2,6 +2,8 @@
 
 #[path = "commands/safeguards.rs"]
 mod safeguards;
+#[path = "commands/trust.rs"]
+mod trust;
 
 use std::process::{Command, Output as Finished};
 

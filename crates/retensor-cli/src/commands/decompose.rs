@@ -6,8 +6,8 @@ use crate::args::Decompose;
 use crate::cluster::Cluster;
 use crate::job::{Findings, Job, dense_output};
 use crate::reading::question_growth;
-use crate::report::Given;
 use crate::summary::Summary;
+use retensor_report::Given;
 
 pub fn run(args: &Decompose, cluster: &Cluster) -> Result<()> {
     let mut job = Job::prepare(&args.job, cluster)?;

@@ -1,39 +1,77 @@
 //! `retensor predict` and `retensor convert`: from one file to another, with no solving.
 
-use anyhow::Result;
-use ndarray::Axis;
-use retensor::Factored;
+use anyhow::{Result, ensure};
+use ndarray::{Array1, Axis};
+use retensor::{Factored, Intervals, Model};
 use tensor_io::{Dataset, Output, SavedModel, Values};
 
 use crate::args::{Convert, Predict};
 use crate::cluster::Cluster;
+use crate::intervals::EndFiles;
 use crate::reading::{mark_missing, question_growth};
 use crate::saving::write;
 use crate::summary::warn;
 
 pub fn predict(args: &Predict) -> Result<()> {
-    let output = Output::create(&args.output)?;
-    let SavedModel { model, metadata, .. } = SavedModel::read(&args.model)?;
-    let dataset = if let Some(path) = &args.at {
-        let shape = model.shape();
-        let mut places = tensor_io::read_places(path, &shape, &metadata, &args.text.options())?;
-        places.metadata.notes().iter().for_each(warn);
-        if let Values::Sparse(list) = &mut places.values {
-            let is_known =
-                |&row: &usize| list.coordinates.row(row).iter().zip(&shape).all(|(index, size)| index < size);
-            let known: Vec<usize> = (0..list.values.len()).filter(is_known).collect();
-            let values = model.values_at(&list.coordinates.select(Axis(0), &known))?;
-            known.into_iter().zip(values).for_each(|(row, value)| list.values[row] = value);
-            if !output.is_list() {
-                places = list.values.clone().into_dyn().into();
-            }
+    let (output, end_files) = (Output::create(&args.output)?, EndFiles::create(&args.ends, true)?);
+    let SavedModel { model, metadata, intervals, .. } = SavedModel::read(&args.model)?;
+    let wants_ends = end_files.0.iter().any(Option::is_some);
+    ensure!(
+        !wants_ends || !intervals.is_empty(),
+        "the model has no intervals; save it from `retensor complete --level 0.9`"
+    );
+    let intervals = wants_ends.then(|| Intervals::from_vectors(&intervals)).transpose()?;
+    let (dataset, ends) = match &args.at {
+        Some(path) => at_places(
+            tensor_io::read_places(path, &model.shape(), &metadata, &args.text.options())?,
+            &model,
+            intervals,
+        )?,
+        None => {
+            output.check_dense(&model.shape())?;
+            let tensor = model.to_dense()?;
+            let ends = intervals.map(|intervals| intervals.of_tensor(&tensor)).transpose()?;
+            (
+                Dataset::new(Values::Dense(tensor), metadata),
+                ends.map(|ends| ends.map(|end| end.into_iter().collect())),
+            )
         }
-        places
-    } else {
-        output.check_dense(&model.shape())?;
-        Dataset::new(Values::Dense(model.to_dense()?), metadata)
     };
+    let dataset = match dataset.values {
+        Values::Sparse(list) if !output.is_list() => list.values.into_dyn().into(),
+        _ => dataset,
+    };
+    ends.iter().try_for_each(|ends| end_files.write(&dataset, ends))?;
     write(&output, &dataset)
+}
+
+/// Gives each place its value and the ends of its interval, unless it has a label that the model lacks.
+fn at_places(
+    mut places: Dataset,
+    model: &Model,
+    intervals: Option<Intervals>,
+) -> Result<(Dataset, Option<[Vec<f64>; 2]>)> {
+    places.metadata.notes().iter().for_each(warn);
+    let (Values::Sparse(list), shape) = (&mut places.values, model.shape()) else {
+        return Ok((places, None));
+    };
+    let is_known =
+        |&row: &usize| list.coordinates.row(row).iter().zip(&shape).all(|(index, size)| index < size);
+    let known: Vec<usize> = (0..list.values.len()).filter(is_known).collect();
+    let (coordinates, count) = (list.coordinates.select(Axis(0), &known), list.values.len());
+    let in_place = |values: Array1<f64>| {
+        let mut all = vec![f64::NAN; count];
+        known.iter().zip(values).for_each(|(&row, value)| all[row] = value);
+        all
+    };
+    list.values = in_place(model.values_at(&coordinates)?).into();
+    Ok((
+        places,
+        intervals
+            .map(|intervals| intervals.at(model, &coordinates))
+            .transpose()?
+            .map(|ends| ends.map(in_place)),
+    ))
 }
 
 pub fn convert(args: &Convert) -> Result<()> {

@@ -19,13 +19,13 @@ pub fn run(args: &Info) -> Result<()> {
         let mut summary = Summary::of_model(&saved.model);
         summary.set("stop_reason", saved.stop_reason);
         summary.set("tuning", saved.tuning);
-        return summary.print(args.json, false);
+        return summary.print("", args.json, false);
     }
     let mut dataset = tensor_io::read(&args.file, &args.reading.options(args.missing))?;
     let note = mark_missing(&mut dataset, args.missing, &Cluster::alone())?;
     let mut summary = describe(&dataset)?;
     summary.warnings.extend(note);
-    summary.print(args.json, false)
+    summary.print("", args.json, false)
 }
 
 fn describe(dataset: &Dataset) -> Result<Summary> {

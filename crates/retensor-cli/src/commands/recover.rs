@@ -13,8 +13,8 @@ use tensor_io::{MappedArray, Metadata, ReadOptions};
 use crate::args::Recover;
 use crate::cluster::Cluster;
 use crate::job::{Findings, Job, dense_output};
-use crate::report::Given;
 use crate::summary::Summary;
+use retensor_report::Given;
 
 /// The operator's file. A `.npy` is mapped, so that only the part in use is read and none is copied.
 enum Source {

@@ -1,6 +1,7 @@
 //! `retensor complete`.
 
 mod input;
+mod trust;
 
 use anyhow::Result;
 use ndarray::ArrayD;
@@ -10,23 +11,27 @@ use tensor_core::{AllReduce, Field};
 use tensor_io::{Dataset, Metadata, Values};
 
 use self::input::{load, observed};
+use self::trust::TrustFiles;
 use crate::args::Complete;
 use crate::cluster::Cluster;
 use crate::job::{Findings, Job};
-use crate::report::Given;
 use crate::summary::Summary;
+use retensor_report::Given;
 
 /// Entries of the output that the processes put together at once.
 const GATHER_BLOCK: usize = 1 << 18;
 
 pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
-    let mut job = Job::prepare(&args.job, cluster)?;
+    let mut job =
+        Job::prepare_with(&args.job, cluster, &[&args.ends.lower, &args.ends.upper, &args.outliers])?;
+    let files = TrustFiles::create(args, cluster)?;
     let dataset = load(args, cluster, &mut job)?;
     let shape = dataset.shape().to_vec();
     let Dataset { values, metadata, .. } = dataset;
     let (entries, values) = observed(values)?;
     let known = cluster.problem(entries, values)?;
     let left_out = places_to_leave(args, &metadata, &known, &mut job);
+    job.left_out = left_out.cloned();
     let (problem, hidden) = match args.hide {
         Some(share) => {
             retensor::hide(&known, share, args.job.seed).map(|(kept, hidden)| (kept, Some(hidden)))?
@@ -34,6 +39,7 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
         None => (known, None),
     };
     job.check_output(problem.measurements().iter().copied(), &shape, &metadata)?;
+    files.check(&problem, &shape, &metadata)?;
     for doubt in retensor::doubts(&problem)? {
         let is_whole = matches!(doubt, Warning::NothingMissing { .. });
         job.note(match doubt {
@@ -42,7 +48,7 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
             Warning::NothingMissing { .. } => format!("{doubt}; mark the gaps with --missing or --mask"),
             _ => doubt.to_string(),
         });
-        if is_whole && job.needs_no_model() {
+        if is_whole && job.needs_no_model() && !files.wants_any() {
             let zeros = || Ok(ArrayD::zeros(shape.as_slice()));
             let tensor =
                 job.wants_tensor().then(|| fill(&problem, &shape, zeros, &metadata, cluster)).transpose()?;
@@ -52,7 +58,8 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     let truth = job.truth(&shape, &args.reading.options(None))?;
     let mut outcome = job.solve(&shape, &metadata, |options| {
         let options = left_out.cloned().into_iter().fold(options, Options::leave_out);
-        retensor::complete(&problem, &options.non_negative(args.nonneg))
+        let options = files.level().into_iter().fold(options, Options::intervals);
+        retensor::complete(&problem, &options.non_negative(args.nonneg).robust(!args.no_robust))
     })?;
     if shape.len() == 1 {
         outcome.model = Field::reshaped(&outcome.model, &shape)?.into();
@@ -68,13 +75,20 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
         let dense_truth = args.job.truth.is_some()
             && cluster.sum_one(f64::from(matches!(truth, Some(Dataset { values: Values::Dense(_), .. }))))?
                 > 0.0;
-        let mut filled = if job.wants_tensor() || dense_truth {
+        let mut filled = if job.wants_tensor() || dense_truth || files.wants_ends() {
             tensor_core::memory::release_free();
             fill(&problem, &shape, || outcome.model.to_dense(), &metadata, cluster)?
         } else {
             None
         };
         filled.iter_mut().zip(left_out).for_each(|(filled, places)| leave_missing(filled, places));
+        filled
+            .iter_mut()
+            .try_for_each(|filled| files.write_ends(&outcome, filled, job.writes_long_table(&metadata)))?;
+        if outcome.accuracy.is_some() {
+            summary.set("outliers", cluster.sum_one(outcome.outliers.len() as f64)? as usize);
+        }
+        files.write_outliers(&outcome, &problem, &shape, &metadata)?;
         if let Some(mut truth) = truth {
             // The entries that were given say nothing of how well the others were filled.
             if let (Values::Dense(truth), Some(Dataset { filled: Some(filled), .. })) =
