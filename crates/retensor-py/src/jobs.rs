@@ -14,6 +14,7 @@ use retensor::{Options, Outcome};
 use crate::errors::from_library;
 use crate::model::Model;
 use crate::supervise::{detached, supervised};
+use crate::trust::{Findings, Intervals};
 
 /// The attributes of the namespace that `_options.run` builds.
 #[derive(FromPyObject)]
@@ -44,7 +45,14 @@ pub struct Report {
     solve_seconds: f64,
     tuning: String,
     candidates: Vec<(String, f64)>,
-    warnings: Vec<String>,
+    estimated_error_range: Option<(f64, f64)>,
+    estimated_rmse: Option<f64>,
+    interpolation_rmse: Option<f64>,
+    outliers: Vec<(Vec<usize>, f64, f64)>,
+    #[pyo3(item("_intervals"))]
+    intervals: Option<Intervals>,
+    #[pyo3(item("_findings"))]
+    findings: Findings,
 }
 
 impl Settings {
@@ -81,7 +89,17 @@ impl Settings {
     ) -> PyResult<Report> {
         let outcome =
             supervised(py, self.threads, self.options().map_err(from_library)?, self.callback.as_ref(), job)?;
+        let (accuracy, order) = (outcome.accuracy.as_ref(), retensor::Factored::shape(&outcome.model).len());
         Ok(Report {
+            estimated_error_range: accuracy.map(|accuracy| accuracy.range.into()),
+            estimated_rmse: accuracy.map(|accuracy| accuracy.rmse),
+            interpolation_rmse: accuracy.and_then(|accuracy| accuracy.interpolation_rmse),
+            outliers: outcome
+                .outliers
+                .iter()
+                .map(|own| (own.index[..order].to_vec(), own.value, own.expected))
+                .collect(),
+            intervals: outcome.intervals.clone().map(Intervals),
             solver: outcome.solver.name(),
             stop_reason: outcome.stop_reason.to_string(),
             history: outcome
@@ -95,11 +113,11 @@ impl Settings {
             tuning: outcome.tuning.to_string(),
             candidates: outcome
                 .candidates
-                .into_iter()
-                .map(|candidate| (candidate.description, candidate.error))
+                .iter()
+                .map(|candidate| (candidate.description.clone(), candidate.error))
                 .collect(),
-            warnings: outcome.warnings.iter().map(ToString::to_string).collect(),
-            handle: Model(outcome.model),
+            handle: Model(outcome.model.clone()),
+            findings: Findings(outcome),
         })
     }
 }
@@ -107,7 +125,7 @@ impl Settings {
 /// Observed entries.
 #[pyclass(frozen, module = "retensor._native")]
 pub struct Observed {
-    problem: Problem<Entries>,
+    pub problem: Problem<Entries>,
     /// The caller's. The problem holds a single series as one column.
     shape: Vec<usize>,
 }
@@ -201,9 +219,16 @@ impl Observed {
 }
 
 #[pyfunction]
-pub fn complete(py: Python<'_>, observed: &Observed, settings: Settings) -> PyResult<Report> {
+pub fn complete(
+    py: Python<'_>,
+    observed: &Observed,
+    level: Option<f64>,
+    robust: bool,
+    settings: Settings,
+) -> PyResult<Report> {
     settings.run(py, |options| {
-        let mut outcome = retensor::complete(&observed.problem, options)?;
+        let options = level.into_iter().fold(options.clone().robust(robust), Options::intervals);
+        let mut outcome = retensor::complete(&observed.problem, &options)?;
         if observed.shape.len() == 1 {
             outcome.model = tensor_core::Field::reshaped(&outcome.model, &observed.shape)?.into();
         }

@@ -6,6 +6,7 @@ mod errors;
 mod jobs;
 mod model;
 mod supervise;
+mod trust;
 
 #[pyo3::pymodule]
 mod _native {
@@ -15,4 +16,6 @@ mod _native {
     use crate::jobs::{Observed, complete, decompose, recover, recover_local};
     #[pymodule_export]
     use crate::model::{Model, load};
+    #[pymodule_export]
+    use crate::trust::{Findings, Intervals};
 }

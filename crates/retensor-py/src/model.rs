@@ -12,6 +12,7 @@ use tensor_io::{Output, SavedModel};
 
 use crate::errors::{from_file, from_library};
 use crate::supervise::detached;
+use crate::trust::Intervals;
 
 /// A model of any kind.
 #[pyclass(frozen, module = "retensor._native")]
@@ -141,17 +142,32 @@ impl Model {
         Ok(detached(py, || self.0.values_at(&coordinates))?.into_pyarray(py))
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf, stop_reason: String, tuning: String) -> PyResult<()> {
+    fn save(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        stop_reason: String,
+        tuning: String,
+        intervals: Option<&Intervals>,
+    ) -> PyResult<()> {
         let mut saved = SavedModel::new(self.0.clone());
         (saved.stop_reason, saved.tuning) = (stop_reason, tuning);
+        saved.intervals.extend(intervals.iter().flat_map(|intervals| intervals.0.to_vectors()));
         detached(py, || Ok(Output::create(path).and_then(|output| output.write_model(&saved)?.commit())))?
             .map_err(from_file)
     }
 }
 
-/// A saved model, its stop reason and its tuning.
+/// A saved model, its stop reason, its tuning and its intervals.
 #[pyfunction]
-pub fn load(path: PathBuf) -> PyResult<(Model, String, String)> {
+pub fn load(path: PathBuf) -> PyResult<(Model, String, String, Option<Intervals>)> {
     let saved = SavedModel::read(path).map_err(from_file)?;
-    Ok((Model(saved.model), saved.stop_reason, saved.tuning))
+    let intervals =
+        (!saved.intervals.is_empty()).then(|| retensor::Intervals::from_vectors(&saved.intervals));
+    Ok((
+        Model(saved.model),
+        saved.stop_reason,
+        saved.tuning,
+        intervals.transpose().map_err(from_library)?.map(Intervals),
+    ))
 }

@@ -13,7 +13,8 @@ from ._algebra import hosvd, tprod, tqr, tsvd
 from ._jobs import complete, decompose, recover
 from ._models import CP, LL1, Average, Field, Model, Transformed, Tubal, Tucker
 from ._options import Options, Update
-from ._result import ConvergenceWarning, DataWarning, Record, Result, load
+from ._report import Report
+from ._result import ConvergenceWarning, DataWarning, Outlier, Record, Result, load
 
 if TYPE_CHECKING:
     from ._imputer import Imputer
@@ -28,7 +29,9 @@ __all__ = [
     "Imputer",
     "Model",
     "Options",
+    "Outlier",
     "Record",
+    "Report",
     "Result",
     "Transformed",
     "Tubal",

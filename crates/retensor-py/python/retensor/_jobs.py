@@ -22,6 +22,8 @@ def complete(
     missing: float | None = None,
     coordinates: ArrayLike | None = None,
     shape: Sequence[int] | None = None,
+    level: float | None = None,
+    robust: bool = True,
     hide: float | None = None,
     truth: ArrayLike | None = None,
     **options: Unpack[Options],
@@ -35,6 +37,8 @@ def complete(
         missing: A value that marks missing entries.
         coordinates: One row of indices for each value, or a tuple like that of `numpy.nonzero`.
         shape: With `coordinates`, the tensor's shape. By default they span it.
+        level: Asks for `lower` and `upper`, between which this share of the true values lie, such as 0.9.
+        robust: Whether readings that are wildly improbable may be left out of the fit, and listed as `outliers`.
         hide: The share of the known entries to hide. `relative_error` is then the error on them.
         truth: A tensor to score against, on the entries that were missing.
         **options: See `Options`.
@@ -66,7 +70,7 @@ def complete(
     doubts += observed.doubts()
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
-    result = run(lambda settings: _native.complete(observed, settings), options)
+    result = run(lambda settings: _native.complete(observed, level, bool(robust), settings), options, x if where is None else None)
     result.warnings += doubts
     result._observed, result._restore = observed, restore
     if hidden is not None:
@@ -124,8 +128,8 @@ def decompose(x: Any, *, truth: ArrayLike | None = None, **options: Unpack[Optio
     """
     given = contents(x)
     tensor = real(given.dense(), "x")
-    result = run(lambda settings: _native.decompose(tensor, settings), options)
-    result._restore = given.restore
+    result = run(lambda settings: _native.decompose(tensor, settings), options, given.values)
+    result._restore, result._given = given.restore, tensor
     return _score(result, None if truth is None else aligned(truth, given.values, "the truth"))
 
 

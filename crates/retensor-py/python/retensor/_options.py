@@ -13,7 +13,8 @@ import numpy as np
 
 from ._arrays import sizes, whole
 from ._models import to_handle
-from ._result import ConvergenceWarning, DataWarning, Record, Result, load
+from ._report import labels_of
+from ._result import ConvergenceWarning, DataWarning, Outlier, Record, Result, load
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,11 @@ def _start(init: Any) -> tuple[object, str] | None:
     return None if init is None else (to_handle(init), "")
 
 
-def run(job: Callable[[object], dict[str, Any]], options: Options) -> Result:
-    """Calls a job of the compiled module with the settings that it takes, and warns as its report says."""
+def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None) -> Result:
+    """Calls a job of the compiled module with the settings that it takes, and warns as its report says.
+
+    `x` is the data, for its labels.
+    """
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(
             f"unknown keyword argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}"
@@ -130,7 +134,9 @@ def run(job: Callable[[object], dict[str, Any]], options: Options) -> Result:
     finally:
         line.close()
     report["history"] = [Record(*record) for record in report["history"]]
+    report["outliers"] = [Outlier(tuple(index), *values) for index, *values in report["outliers"]]
     result = Result(report.pop("handle"), **report)
+    result._label(labels_of(x))
     for message in result.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
     if result.stop_reason in ("iteration_limit", "time_limit"):

@@ -1,5 +1,6 @@
 """What a job returns."""
 
+import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -13,6 +14,10 @@ from . import _native
 from ._arrays import Array, indices
 from ._containers import Restore
 from ._models import Model, from_handle
+from ._report import Labels, Report
+
+# The intervals go with the saved model, and the others serve only the report.
+_NOT_PICKLED = ("_intervals", "_findings", "_given")
 
 
 class ConvergenceWarning(UserWarning):
@@ -29,6 +34,14 @@ class Record(NamedTuple):
     iteration: int
     residual: float
     seconds: float
+
+
+class Outlier(NamedTuple):
+    """An observed entry that was too improbable to fit."""
+
+    coordinates: tuple[int, ...]
+    value: float
+    expected: float
 
 
 @dataclass(eq=False)
@@ -54,7 +67,25 @@ class Result:
     """Every model that was tried, with its error."""
     warnings: list[str] = field(default_factory=list)
     _observed: _native.Observed | None = field(default=None, repr=False)
+    estimated_error_range: tuple[float, float] | None = None
+    """In completion, the 95% range of `estimated_error`."""
+    estimated_rmse: float | None = None
+    """In completion, the root-mean-square error to expect, in the data's units."""
+    interpolation_rmse: float | None = None
+    """That of linear interpolation."""
+    channels: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """The same two figures for each channel, with its label."""
+    outliers: list[Outlier] = field(default_factory=list, repr=False)
     _restore: Restore | None = field(default=None, repr=False)
+    _intervals: _native.Intervals | None = field(default=None, repr=False)
+    _findings: _native.Findings | None = field(default=None, repr=False)
+    _labels: Labels = field(default_factory=Labels, repr=False)
+    _given: Array | None = field(default=None, repr=False)
+
+    def _label(self, labels: Labels) -> None:
+        if self._findings is not None:
+            self._labels, self.warnings = labels, self._findings.warnings(labels)
+            self.channels = json.loads(self._findings.channels(labels) or "[]")
 
     @cached_property
     def tensor(self) -> Array:
@@ -65,6 +96,40 @@ class Result:
     def filled(self) -> Any:
         """`tensor` in the input's own type, with its labels and any columns that are not numbers."""
         return self.tensor if self._restore is None else self._restore(self.tensor)
+
+    @property
+    def lower(self) -> Any:
+        """The lower end of each value's interval, in the form of `filled`. It needs `complete(..., level=0.9)`."""
+        return self._ends[0]
+
+    @property
+    def upper(self) -> Any:
+        """The upper end."""
+        return self._ends[1]
+
+    @cached_property
+    def _ends(self) -> list[Any]:
+        ends = [end.reshape(self.tensor.shape) for end in self._calibrated().fill(self._handle, self._observed)]
+        return ends if self._restore is None else list(map(self._restore, ends))
+
+    def _calibrated(self) -> _native.Intervals:
+        if self._intervals is None:
+            raise ValueError("the result has no intervals; pass level=0.9 to complete")
+        return self._intervals
+
+    def interval(self, coordinates: ArrayLike) -> tuple[Array, Array]:
+        """The lower and the upper ends around what `predict` gives, without forming the tensor."""
+        lower, upper = self._calibrated().at(self._handle, indices(coordinates))
+        return lower, upper
+
+    def report(self, path: str | PathLike[str] | None = None) -> Report:
+        """The page that `retensor --report` writes. With a path it is saved too."""
+        if self._findings is None:
+            raise ValueError("a result that was loaded or unpickled has no report; make it before saving")
+        report = Report(self._findings.page(self._labels, self.warnings, self._observed, self._given))
+        if path is not None:
+            report.save(path)
+        return report
 
     @cached_property
     def model(self) -> Model:
@@ -81,13 +146,14 @@ class Result:
         with TemporaryDirectory() as folder:
             self.save(path := Path(folder, "model.npz"))
             observed = None if self._observed is None else self._observed.entries()
-            return self.__dict__ | {"_handle": path.read_bytes(), "_observed": observed}
+            return self.__dict__ | {"_handle": path.read_bytes(), "_observed": observed, **dict.fromkeys(_NOT_PICKLED)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         with TemporaryDirectory() as folder:
             (path := Path(folder, "model.npz")).write_bytes(state["_handle"])
             observed = state["_observed"] and _native.Observed.from_coordinates(*state["_observed"])
-            self.__dict__.update(state, _handle=_native.load(path)[0], _observed=observed)
+            loaded = load(path)
+        self.__dict__.update(loaded.__dict__ | state, _handle=loaded._handle, _intervals=loaded._intervals, _observed=observed)
 
     def predict(self, coordinates: ArrayLike) -> Array:
         """The model's values at some coordinates, one row each, without forming the tensor."""
@@ -95,9 +161,10 @@ class Result:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model as an `.npz` file, which `load`, the command line and NumPy all open."""
-        self._handle.save(path, self.stop_reason, self.tuning)
+        self._handle.save(path, self.stop_reason, self.tuning, self._intervals)
 
 
 def load(path: str | PathLike[str]) -> Result:
     """Opens a model saved by `Result.save` or by `retensor --save-model`."""
-    return Result(*_native.load(path))
+    handle, stop_reason, tuning, intervals = _native.load(path)
+    return Result(handle, stop_reason, tuning, _intervals=intervals)
