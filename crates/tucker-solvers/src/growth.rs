@@ -9,6 +9,8 @@ use tensor_core::{Error, Factored, Result, Tucker, mode_singular_values};
 
 /// A stage admits singular values down to this share of the largest new one.
 const ADMITTED: f64 = 0.8;
+/// A component joins alone if it leaves less than this share of the squared residual; or this, if the last one did.
+const DOMINANT: [f64; 2] = [0.7, 0.95];
 
 /// The first stage's model: the strong part of the spectral start.
 pub(crate) fn first_stage<O: Operator + ?Sized>(
@@ -19,15 +21,27 @@ pub(crate) fn first_stage<O: Operator + ?Sized>(
     admit(problem, &problem.spectral_start(target, seed)?, &vec![0; target.len()], target)
 }
 
-/// `model` with the strongest components of its residual added. At least one rank grows.
+/// `model` with the strongest components of its residual added, and whether one joined alone. At least one rank grows.
+///
+/// A wider correction would mix the sampling noise of its other components into a dominant one.
 pub(crate) fn next_stage<O: Operator + ?Sized>(
     problem: &Problem<O>,
     model: &Tucker,
+    squared_residual: f64,
+    was_lone: bool,
     target: &[usize],
     seed: u64,
-) -> Result<Tucker> {
-    let sum = model.plus(&problem.spectral_correction(model, target, seed)?)?.orthonormalized()?;
-    admit(problem, &sum, model.ranks(), target)
+) -> Result<(Tucker, bool)> {
+    let corrected =
+        |ranks: &[usize]| model.plus(&problem.spectral_correction(model, ranks, seed)?)?.orthonormalized();
+    let single = corrected(&vec![1; target.len()])?;
+    let is_dominant = misfit(problem, &single)? < DOMINANT[usize::from(was_lone)] * squared_residual;
+    let sum = if is_dominant { single } else { corrected(target)? };
+    Ok((admit(problem, &sum, model.ranks(), target)?, is_dominant))
+}
+
+fn misfit<O: Operator + ?Sized>(problem: &Problem<O>, model: &Tucker) -> Result<f64> {
+    problem.squared_residual(&problem.operator().apply_tucker(model)?)
 }
 
 /// Truncates the orthonormal `proposal` to the `held` components and the new ones that can be
@@ -38,8 +52,7 @@ fn admit<O: Operator + ?Sized>(
     held: &[usize],
     target: &[usize],
 ) -> Result<Tucker> {
-    let error =
-        (problem.squared_residual(&problem.operator().apply_tucker(proposal)?)? / problem.gain()?).sqrt();
+    let error = (misfit(problem, proposal)? / problem.gain()?).sqrt();
     let new_values = |mode: usize| {
         let values = mode_singular_values(proposal.core(), mode)?.into_iter().chain(std::iter::repeat(0.0));
         Ok(values.take(target[mode]).skip(held[mode]).collect())

@@ -11,12 +11,17 @@ use crate::manifold::{Tangent, TangentSpace};
 const MAX_HALVINGS: usize = 8;
 /// A stage ends when an iteration leaves more than this share of the squared residual.
 const STAGE_SETTLED: f64 = 0.9;
+/// The same after a dominant component, whose remaining error would hide the next one.
+const LONE_STAGE_SETTLED: f64 = 0.98;
 
 /// Descent on the manifold of tensors of fixed multilinear rank.
 ///
 /// **Update.** With P the projection on the tangent space at X, the gradient is `ξ = P A*(A X − y)`.
 /// RGrad moves along `η = ξ`. RCG adds the last direction, carried over by P, with the
 /// Polak–Ribière+ weight. Then `X ← H_r(X − α η)` with the exact step `α = ⟨ξ, η⟩ / ‖A η‖²`.
+///
+/// P scales each factor's gradient by the inverse Gram matrix of the core, which is Kasai and Mishra's
+/// preconditioned metric (2016). So the rate does not depend on the core's condition.
 ///
 /// **Cost.** Two passes over the measurements, and an HOSVD of a core of twice the rank. For m
 /// sampled entries in f fibres of a third-order tensor, a pass is O(m r + f r² + n r³).
@@ -84,6 +89,7 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for Riemannian {
         Ok(Box::new(Descent {
             solver: self,
             problem,
+            is_lone: model.ranks().iter().all(|&rank| rank == 1),
             current: Iterate::at(problem, model)?,
             last: None,
             settled: false,
@@ -120,6 +126,8 @@ struct Descent<'a, O: ?Sized> {
     last: Option<LastStep>,
     /// Whether the current rank has given most of what it can.
     settled: bool,
+    /// Whether the last stage added one component alone.
+    is_lone: bool,
 }
 
 impl<O: Operator + ?Sized> Descent<'_, O> {
@@ -160,13 +168,15 @@ impl<O: Operator + ?Sized> Run for Descent<'_, O> {
 
     fn step(&mut self) -> Result<()> {
         if self.settled && self.is_growing() {
-            let grown = growth::next_stage(
+            let (grown, is_lone) = growth::next_stage(
                 self.problem,
                 self.current.space.point(),
+                self.current.squared_residual,
+                self.is_lone,
                 self.solver.rank.ranks(),
                 self.solver.seed,
             )?;
-            (self.current, self.last) = (Iterate::at(self.problem, grown)?, None);
+            (self.current, self.last, self.is_lone) = (Iterate::at(self.problem, grown)?, None, is_lone);
         }
         let Iterate { space, gradient, squared_residual } = &self.current;
         let gradient_energy = space.inner(gradient, gradient)?;
@@ -177,7 +187,8 @@ impl<O: Operator + ?Sized> Run for Descent<'_, O> {
             (self.last, self.settled) = (None, true);
             return Ok(());
         };
-        self.settled = next.squared_residual > STAGE_SETTLED * squared_residual;
+        self.settled = next.squared_residual
+            > if self.is_lone { LONE_STAGE_SETTLED } else { STAGE_SETTLED } * squared_residual;
         if self.solver.conjugate {
             self.last =
                 Some(LastStep { direction: embedded, gradient: space.embed(gradient)?, gradient_energy });

@@ -72,3 +72,17 @@ fn noisy_data_stalls_near_the_noise_and_a_warm_start_stays_there() {
         Driver::new().solve(&Riemannian::rcg(&[3; 3]).start_from(first.model.clone()), &problem).unwrap();
     assert!((again.history[0].residual / first.residual() - 1.0).abs() < 1e-9);
 }
+
+#[test]
+fn a_badly_conditioned_tensor_is_recovered_from_few_entries_in_19_of_20_seeds() {
+    for digits in [2.0, 3.0] {
+        let error = |seed: u64| {
+            let (_, factors) = random::tucker(&[100; 3], &[5; 3], seed).unwrap().into_parts();
+            let truth =
+                Cp::new(Array1::logspace(10.0, 0.0, -digits, 5), factors).unwrap().to_dense().unwrap();
+            error_of(&Riemannian::rcg(&[5; 3]), &sampled(&truth, 0.02), &truth)
+        };
+        let misses: Vec<f64> = (0..20).map(error).filter(|&error| error > 1e-6).collect();
+        assert!(misses.len() <= 1, "{digits}: {} {misses:?}", misses.len());
+    }
+}
