@@ -24,6 +24,7 @@ mod operator;
 mod problem;
 mod selection;
 mod slicewise;
+mod sparse;
 
 pub use check::{check_adjoint, check_operator};
 pub use dense::Dense;
@@ -33,4 +34,5 @@ pub use isometry::IsometryBound;
 pub use operator::{Misfit, Operator};
 pub use problem::Problem;
 pub use slicewise::{SliceFit, Slicewise};
+pub use sparse::SparseTensor;
 pub use tensor_core::{self, Error, Result, ndarray};

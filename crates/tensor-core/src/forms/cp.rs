@@ -46,6 +46,12 @@ impl Cp {
         self.weights.len()
     }
 
+    /// The inner product of every two terms. Their sum is the tensor's squared norm.
+    pub fn term_products(&self) -> Array2<f64> {
+        let weights = &self.weights * &self.weights.view().insert_axis(ndarray::Axis(1));
+        self.factors.iter().fold(weights, |products, factor| products * crate::linalg::gram(factor))
+    }
+
     /// The weights and the factors.
     pub fn into_parts(self) -> (Array1<f64>, Vec<Array2<f64>>) {
         (self.weights, self.factors)
