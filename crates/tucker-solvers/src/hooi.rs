@@ -14,7 +14,9 @@ const CANCELLATION: f64 = 1e-4;
 /// The Tucker approximation of a tensor that is known in full.
 ///
 /// **Update.** It starts from the sequentially truncated HOSVD. An iteration replaces each factor
-/// by the leading singular vectors of the tensor projected on the other factors.
+/// by the leading singular vectors of the tensor projected on the other factors. On a
+/// [`SparseTensor`](sensing::SparseTensor), one step of subspace iteration takes the place of those
+/// vectors, so that nothing larger than the model is formed (Sun and Huang's HOQRI, 2022); it then runs distributed.
 ///
 /// **Cost.** Two products of the tensor with a factor.
 ///
@@ -26,8 +28,8 @@ const CANCELLATION: f64 = 1e-4;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Hooi {
-    rank: TuckerRank,
-    start: Option<Tucker>,
+    pub(crate) rank: TuckerRank,
+    pub(crate) start: Option<Tucker>,
 }
 
 impl Hooi {

@@ -23,6 +23,7 @@
 
 mod growth;
 mod hooi;
+mod hoqri;
 pub mod manifold;
 mod riemannian;
 mod stochastic;
