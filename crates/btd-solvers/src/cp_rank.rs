@@ -45,11 +45,12 @@ impl Truncate for CpRank {
     }
 
     fn truncate(&self, tensor: &ArrayRefD<f64>, nearby: Option<&Cp>) -> Result<Cp> {
-        let (solver, sweeps) =
+        let (mut solver, sweeps) =
             match nearby.filter(|model| model.weights().iter().any(|&weight| weight != 0.0)) {
                 Some(model) => (Als::cp(self.0).start_from(model.clone()), WARM_SWEEPS),
                 None => (Als::cp(self.0), COLD_SWEEPS),
             };
+        solver.settings.is_second_order = false;
         Ok(Driver::new().tolerance(0.0).max_iterations(sweeps).solve(&solver, &tensor.view())?.model)
     }
 

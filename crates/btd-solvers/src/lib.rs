@@ -2,9 +2,9 @@
 //!
 //! | Solver | Choose it |
 //! |---|---|
-//! | [`Als`] | By default, for a dense tensor or for observed entries |
+//! | [`Als`] | By default, for a dense tensor, a sparse one or observed entries |
+//! | [`CpApr`] | For counts |
 //! | [`Midas`] | For a tensor too large to hold in memory, or for a penalty of your own |
-//! | [`Mvntf`] | As the baseline for hyperspectral unmixing |
 //! | [`CpRank`] | As the truncation of a thresholding solver |
 //!
 //! ```
@@ -26,6 +26,9 @@ mod dense;
 mod midas;
 mod mvntf;
 mod observed;
+mod poisson;
+mod slices;
+mod sparse;
 mod terms;
 mod update;
 
@@ -34,4 +37,5 @@ pub use block_model::BlockModel;
 pub use cp_rank::CpRank;
 pub use midas::Midas;
 pub use mvntf::Mvntf;
+pub use poisson::CpApr;
 pub use {estimators, ndarray, sensing, solver_core, tensor_core};

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 use tensor_core::linalg::{gram, norm, set_product};
+use tensor_core::random::Stream;
 use tensor_core::{Cp, Error, Result, khatri_rao};
 
 use crate::block_model::BlockModel;
@@ -121,6 +122,17 @@ impl Terms {
                 &Array1::from_shape_fn(owners.len(), |column| even(column) * term_scales[owners[column]]);
         }
         self.factors[last] /= &term_scales.powi(last as i32);
+    }
+
+    /// Gives columns of zeros small random values, from which they can grow.
+    pub(crate) fn with_empty_ones_drawn(mut self, stream: &mut Stream) -> Self {
+        for factor in &mut self.factors {
+            for mut column in factor.columns_mut().into_iter().filter(|column| norm(column) == 0.0) {
+                let draws = stream.uniform(column.len());
+                column.scaled_add(1e-3, &draws);
+            }
+        }
+        self
     }
 
     /// `self + weight · (self − earlier)`.

@@ -1,5 +1,10 @@
 //! Decomposition and completion of planted CP and LL1 tensors.
 
+#[path = "decomposition/hard.rs"]
+mod hard;
+#[path = "decomposition/sparse.rs"]
+mod sparse;
+
 use btd_solvers::*;
 use estimators::{L1, NonNegative, Saga, Sarah, Sgd, Svrg};
 use ndarray::{Array3, ArrayD, Axis, s};
@@ -107,7 +112,7 @@ fn observed_entries_give_the_planted_terms() {
             assert!(!non_negative || found.factors().iter().flatten().all(|&value| value >= 0.0));
             same_terms(&found, &truth)
         };
-        assert!((0..20).filter(recovers).count() >= 18);
+        assert!((0..20).filter(recovers).count() >= 19);
     }
 }
 
@@ -118,19 +123,18 @@ fn most_starts_find_every_term_of_a_high_rank_from_few_entries() {
         Driver::new().tolerance(1e-3).max_iterations(10).solve(&Als::cp(30), &problem).unwrap().residual()
             <= 1e-3
     };
-    // Which seeds fail depends on rounding, so the bound leaves room for chance.
     let quick = (0..20).filter(is_quick).count();
-    assert!(quick >= 13, "{quick}");
+    assert!(quick >= 19, "{quick}");
 }
 
-/// One run can miss a term. `retensor::complete` adds a restart for that.
 #[test]
 fn most_runs_find_weak_terms_under_a_large_offset() {
     let recovers = |&seed: &u64| {
         let truth = random::cp(&[20; 3], 3, seed).unwrap().to_dense().unwrap() + 1e4;
         relative_error(&exact(Als::cp(4), &sampled(&truth, 0.3)).to_dense().unwrap(), &truth).unwrap() < 1e-10
     };
-    assert!((0..20).filter(recovers).count() >= 15);
+    let recovered = (0..20).filter(recovers).count();
+    assert!(recovered >= 19, "{recovered}");
 }
 
 #[test]

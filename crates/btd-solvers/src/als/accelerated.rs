@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use solver_core::Run;
 use tensor_core::{AllReduce, Result};
 
+use super::finish::Finish;
 use crate::block_model::BlockModel;
 use crate::terms::Terms;
 
@@ -47,6 +48,16 @@ pub(crate) trait Sweep {
         true
     }
 
+    /// The point beyond `terms` as seen from `earlier`, by the share `weight` of the way between them.
+    fn extrapolated(&self, terms: &Terms, weight: f64, earlier: &Terms) -> Terms {
+        terms.extrapolated(weight, earlier)
+    }
+
+    /// The terms after a damped second-order step, if this kind of data has one.
+    fn newton_step(&self, _terms: &Terms, _damping: f64) -> Result<Option<Terms>> {
+        Ok(None)
+    }
+
     fn peers(&self) -> Option<&dyn AllReduce> {
         None
     }
@@ -60,6 +71,14 @@ impl<S: Sweep> Sweep for &S {
     fn sweep(&self, terms: &mut Terms) -> Result<Fit> {
         S::sweep(self, terms)
     }
+
+    fn extrapolated(&self, terms: &Terms, weight: f64, earlier: &Terms) -> Terms {
+        S::extrapolated(self, terms, weight, earlier)
+    }
+
+    fn newton_step(&self, terms: &Terms, damping: f64) -> Result<Option<Terms>> {
+        S::newton_step(self, terms, damping)
+    }
 }
 
 pub(crate) struct Accelerated<S> {
@@ -69,23 +88,41 @@ pub(crate) struct Accelerated<S> {
     earlier: Option<Terms>,
     /// Accepted sweeps that count toward the momentum.
     streak: f64,
+    finish: Finish,
 }
 
 impl<S: Sweep> Accelerated<S> {
     pub(crate) fn new(sweep: S, terms: Terms) -> Result<Self> {
-        Ok(Self { fit: sweep.measure(&terms)?, sweep, terms, earlier: None, streak: 0.0 })
+        Ok(Self {
+            fit: sweep.measure(&terms)?,
+            sweep,
+            terms,
+            earlier: None,
+            streak: 0.0,
+            finish: Finish::new(),
+        })
     }
 
+    /// A sweep, and if that was slow perhaps a second-order step.
     pub(crate) fn step(&mut self) -> Result<()> {
+        let before = self.fit.objective;
+        self.sweep_with_momentum()?;
+        if let Some(better) = self.finish.after_sweep(&self.sweep, &self.terms, before, self.fit.objective)? {
+            ((self.terms, self.fit), self.earlier) = (better, None);
+        }
+        Ok(())
+    }
+
+    fn sweep_with_momentum(&mut self) -> Result<()> {
         let earlier = self.earlier.take();
         let mut next = earlier.as_ref().map_or_else(
             || self.terms.clone(),
-            |earlier| self.terms.extrapolated(self.streak / (self.streak + 3.0), earlier),
+            |earlier| self.sweep.extrapolated(&self.terms, self.streak / (self.streak + 3.0), earlier),
         );
         let fit = self.sweep.sweep(&mut next)?;
         if earlier.is_some() && (fit.objective.is_nan() || fit.objective > self.fit.objective) {
             self.streak /= 2.0;
-            return self.step();
+            return self.sweep_with_momentum();
         }
         let slow = self.sweep.accelerates() && fit.objective > SLOW * self.fit.objective;
         self.streak = if slow { self.streak + 1.0 } else { 0.0 };

@@ -1,9 +1,12 @@
 //! Alternating least squares.
 
 pub(crate) mod accelerated;
+pub(crate) mod exchange;
+mod finish;
+pub(crate) mod trials;
 
 use ndarray::{ArrayBase, Data, Dimension};
-use sensing::{Entries, Problem};
+use sensing::{Entries, Problem, SparseTensor};
 use solver_core::{Run, Solver};
 use tensor_core::{Cp, Error, Ll1, Result};
 
@@ -11,9 +14,12 @@ use self::accelerated::{Accelerated, AlsRun};
 use crate::block_model::{BlockModel, adopt, check_ranks};
 use crate::dense::DenseSweep;
 use crate::observed::ObservedSweep;
+use crate::sparse::SparseSweep;
+use crate::terms::Terms;
 use crate::update::Update;
 
-/// Alternating least squares for CP of any order and for LL1, on a dense tensor or on observed entries.
+/// Alternating least squares for CP of any order and for LL1, on a dense tensor or on observed entries;
+/// and for CP on a [`SparseTensor`].
 ///
 /// **Update.** Each factor in turn becomes the least-squares fit given the others, by HALS when it
 /// is non-negative. A sweep starts from a point extrapolated along the last one, and is undone if
@@ -21,15 +27,19 @@ use crate::update::Update;
 /// allow it, and otherwise as the best of a few short runs. A large non-negative fit with a long last
 /// mode first sweeps over a projection of that mode, several times in each iteration.
 ///
+/// Where sweeps over a dense tensor crawl, as between nearly collinear terms, damped Gauss–Newton steps join
+/// them. Where they crawl on observed entries, a CP term that the residual holds replaces one that gains less.
+///
 /// **Cost.** On a dense tensor, two products of the tensor with a matrix of one column for each
 /// term. On m observed entries, O(m K²) for each mode, where K is the sum of the term ranks.
-/// A tensor that is not in C order is copied.
+/// On a sparse tensor with m entries, O(m K) for each mode. A tensor that is not in C order is copied.
 ///
-/// **Choose** it unless the tensor does not fit in memory. On observed entries it runs distributed.
+/// **Choose** it unless the tensor does not fit in memory. On observed entries and sparse tensors it runs distributed.
 ///
 /// **References.** De Lathauwer and Nion, "Decompositions of a higher-order tensor in block terms,
 /// part III" (2008). Cichocki and Phan, "Fast local algorithms for large scale nonnegative matrix
-/// and tensor factorizations" (2009).
+/// and tensor factorizations" (2009). Sorber, Van Barel and De Lathauwer, "Optimization-based
+/// algorithms for tensor decompositions" (2013).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Als<M> {
@@ -47,11 +57,33 @@ pub(crate) struct Settings {
     pub(crate) seed: u64,
     /// The most starts to try on a dense tensor.
     pub(crate) trials: usize,
+    /// Whether slow sweeps over a dense tensor are helped by Gauss–Newton steps.
+    pub(crate) is_second_order: bool,
 }
 
 impl Settings {
     pub(crate) fn new(ranks: Vec<usize>, update: Update) -> Self {
-        Self { ranks, update, sum_to_one: 0.0, ridge: None, smoothness: Vec::new(), seed: 0, trials: 12 }
+        Self {
+            ranks,
+            update,
+            sum_to_one: 0.0,
+            ridge: None,
+            smoothness: Vec::new(),
+            seed: 0,
+            trials: 12,
+            is_second_order: true,
+        }
+    }
+
+    fn check_has_no_penalty(&self) -> Result<()> {
+        if self.ridge.is_some() || !self.smoothness.is_empty() {
+            return Err(Error::invalid(
+                "a ridge or smoothness",
+                "given",
+                "they apply to observed entries; pass `Problem::from_dense(tensor)`",
+            ));
+        }
+        Ok(())
     }
 
     pub(crate) fn check<M: BlockModel>(&self, shape: &[usize]) -> Result<()> {
@@ -124,25 +156,22 @@ impl<M> Als<M> {
     }
 }
 
+impl<M: BlockModel> Als<M> {
+    /// The caller's start, in the solver's units.
+    pub(crate) fn adopted(&self, shape: &[usize], unit: f64) -> Result<Option<Terms>> {
+        self.start.as_ref().map(|start| adopt(start, shape, &self.settings.ranks, unit)).transpose()
+    }
+}
+
 impl<M: BlockModel, S: Data<Elem = f64>, D: Dimension> Solver<ArrayBase<S, D>> for Als<M> {
     type Model = M;
 
     fn start<'a>(&'a self, tensor: &'a ArrayBase<S, D>) -> Result<Box<dyn Run<Model = M> + 'a>> {
         let settings = &self.settings;
         settings.check::<M>(tensor.shape())?;
-        if settings.ridge.is_some() || !settings.smoothness.is_empty() {
-            return Err(Error::invalid(
-                "a ridge or smoothness",
-                "given",
-                "they apply to observed entries; pass `Problem::from_dense(tensor)`",
-            ));
-        }
+        settings.check_has_no_penalty()?;
         let mut sweep = DenseSweep::new(tensor.view().into_dyn(), settings)?;
-        let start = self
-            .start
-            .as_ref()
-            .map(|start| adopt(start, tensor.shape(), &settings.ranks, sweep.unit))
-            .transpose()?;
+        let start = self.adopted(tensor.shape(), sweep.unit)?;
         let terms = sweep.starting_terms(start)?;
         Ok(Box::new(AlsRun::new(sweep.unit, settings.sum_to_one > 0.0, Accelerated::new(sweep, terms)?)))
     }
@@ -162,12 +191,21 @@ impl<M: BlockModel> Solver<Problem<Entries>> for Als<M> {
             ));
         }
         let mut sweep = ObservedSweep::new(problem, settings)?;
-        let start = self
-            .start
-            .as_ref()
-            .map(|start| adopt(start, problem.shape(), &settings.ranks, sweep.unit))
-            .transpose()?;
+        let start = self.adopted(problem.shape(), sweep.unit)?;
         let terms = sweep.starting_terms(start)?;
+        Ok(Box::new(AlsRun::new(sweep.unit, false, Accelerated::new(sweep, terms)?)))
+    }
+}
+
+impl<'t> Solver<SparseTensor<'t>> for Als<Cp> {
+    type Model = Cp;
+
+    fn start<'a>(&'a self, tensor: &'a SparseTensor<'t>) -> Result<Box<dyn Run<Model = Cp> + 'a>> {
+        let (settings, shape) = (&self.settings, tensor.entries().shape());
+        settings.check::<Cp>(shape)?;
+        settings.check_has_no_penalty()?;
+        let sweep = SparseSweep::new(tensor.entries(), settings)?;
+        let terms = sweep.starting_terms(self.adopted(shape, sweep.unit)?)?;
         Ok(Box::new(AlsRun::new(sweep.unit, false, Accelerated::new(sweep, terms)?)))
     }
 }

@@ -1,7 +1,7 @@
 //! Sweeps over a tensor with nothing missing.
 
 mod algebraic;
-mod exchange;
+mod gauss_newton;
 mod sketch;
 mod start;
 
@@ -213,6 +213,13 @@ impl Sweep for DenseSweep<'_> {
             self.squared_residual(&maps, &design_gram, &terms.factors[last], &right_sides)?;
         terms.balance(self.extra_band() == 0.0, |_, factor| column_energies(factor));
         Ok(self.fit(squared_residual, &maps))
+    }
+
+    fn newton_step(&self, terms: &Terms, damping: f64) -> Result<Option<Terms>> {
+        let applies = self.settings.is_second_order && self.accelerates() && self.sketch.is_none();
+        (applies && self.extra_band() == 0.0 && terms.last() > 1)
+            .then(|| self.gauss_newton(terms, damping))
+            .transpose()
     }
 
     fn accelerates(&self) -> bool {

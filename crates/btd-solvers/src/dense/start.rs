@@ -1,25 +1,19 @@
 //! Choosing where the sweeps start.
 
 use ndarray::{Array2, ArrayViewD, Axis, IxDyn, s};
-use tensor_core::linalg::{matmul, norm};
+use tensor_core::linalg::matmul;
 use tensor_core::random::Stream;
 use tensor_core::{Result, st_hosvd};
 
+use super::DenseSweep;
 use super::algebraic::{from_pencil, from_spectra, purest_fibres};
 use super::sketch::Sketch;
-use super::{DenseSweep, exchange};
 use crate::als::Settings;
 use crate::als::accelerated::{Accelerated, Fit, Sweep};
+use crate::als::trials::{TRIAL_BUDGET, TRIAL_GAIN, TRIAL_SWEEPS, best_trial};
 use crate::terms::{Terms, column_energies, core_shape};
 use crate::update::Update;
 
-/// Multiply-adds to spend on trial runs, about.
-const TRIAL_BUDGET: usize = 1 << 29;
-const TRIAL_SWEEPS: usize = 150;
-/// A trial ends when a sweep gains less than this share.
-const TRIAL_GAIN: f64 = 1e-4;
-/// A trial that fits the core this well has found the answer.
-pub(super) const EXACT: f64 = 1e-7;
 /// Starts tried on a sketch once the first has levelled off, and the share of its objective that one must stay under.
 const LATER_TRIALS: usize = 2;
 const CLEAR_WIN: f64 = 0.97;
@@ -33,7 +27,7 @@ impl DenseSweep<'_> {
     pub(crate) fn starting_terms(&mut self, given: Option<Terms>) -> Result<Terms> {
         let mut stream = Stream::new(self.settings.seed, "dense start");
         let mut terms = match (given, self.settings.update) {
-            (Some(terms), _) => self.fill_empty_terms(terms, &mut stream),
+            (Some(terms), _) => terms.with_empty_ones_drawn(&mut stream),
             (None, Update::LeastSquares) => self.unconstrained_start(&mut stream)?,
             (None, Update::NonNegative) => self.non_negative_start(&mut stream)?,
             (None, Update::Multiplicative) => self.uniform_start(&mut stream)?,
@@ -45,16 +39,6 @@ impl DenseSweep<'_> {
             self.scale_maps_toward_one(&mut terms)?;
         }
         Ok(terms)
-    }
-
-    fn fill_empty_terms(&self, mut terms: Terms, stream: &mut Stream) -> Terms {
-        for factor in &mut terms.factors {
-            for mut column in factor.columns_mut().into_iter().filter(|column| norm(column) == 0.0) {
-                let draws = stream.uniform(column.len());
-                column.scaled_add(1e-3, &draws);
-            }
-        }
-        terms
     }
 
     /// Uniform factors, scaled to the data's norm.
@@ -75,24 +59,25 @@ impl DenseSweep<'_> {
         let (core, bases) =
             st_hosvd(&self.tensor()?.t(), &sizes.iter().rev().copied().collect::<Vec<_>>())?.into_parts();
         let core = core.t().as_standard_layout().into_owned();
-        let settings =
-            Settings { trials: self.settings.trials, ..Settings::new(ranks.clone(), Update::LeastSquares) };
+        let settings = Settings {
+            trials: self.settings.trials,
+            is_second_order: self.settings.is_second_order,
+            ..Settings::new(ranks.clone(), Update::LeastSquares)
+        };
         let small = DenseSweep::new(core.view(), &settings)?;
         let normalized = &core / small.unit;
-        let mut best = small.best_trial(|trial| {
-            let algebraic =
-                if trial % 3 < 2 && trial < 6 { from_pencil(&normalized, ranks, stream)? } else { None };
-            Ok(algebraic.unwrap_or_else(|| Terms::from_fn(&sizes, ranks, |shape| stream.gaussian(shape))))
-        })?;
-        let is_cp = ranks.iter().all(|&rank| rank == 1);
-        if is_cp
-            && settings.trials > 1
-            && best.fit.residual >= EXACT
-            && small.trial_sweeps() >= 2 * exchange::SWEEPS
-        {
-            best = small.exchange_terms(best, stream)?;
-        }
-        let mut best = best.terms;
+        let mut best = best_trial(
+            &small,
+            small.trial_sweeps(),
+            settings.trials,
+            settings.trials > 1,
+            stream,
+            |trial, stream| {
+                let algebraic =
+                    if trial % 3 < 2 && trial < 6 { from_pencil(&normalized, ranks, stream)? } else { None };
+                Ok(algebraic.unwrap_or_else(|| Terms::from_fn(&sizes, ranks, |shape| stream.gaussian(shape))))
+            },
+        )?;
         for (factor, basis) in best.factors.iter_mut().zip(bases.iter().rev()) {
             *factor = matmul(basis, factor)?;
         }
@@ -100,36 +85,30 @@ impl DenseSweep<'_> {
         Ok(best)
     }
 
-    /// How many sweeps the trials may take in all.
-    fn trial_sweeps(&self) -> usize {
+    /// The multiply-adds of a sweep, about.
+    pub(super) fn sweep_work(&self) -> usize {
         let (terms, columns) = (self.settings.ranks.len(), self.settings.ranks.iter().sum::<usize>());
-        TRIAL_BUDGET
-            / (4 * self.fibres.len() * terms
-                + 4 * self.fibres.nrows() * columns
-                + 8 * columns * columns * self.shape.iter().sum::<usize>())
+        4 * self.fibres.len() * terms
+            + 4 * self.fibres.nrows() * columns
+            + 8 * columns * columns * self.shape.iter().sum::<usize>()
     }
 
-    /// Runs from as many starts as the budget allows, and returns the best result.
-    fn best_trial(&self, mut start: impl FnMut(usize) -> Result<Terms>) -> Result<Accelerated<&Self>> {
-        let (mut best, sweeps) = (Accelerated::new(self, start(0)?)?, self.trial_sweeps());
-        best.settle(sweeps.min(TRIAL_SWEEPS), TRIAL_GAIN)?;
-        for trial in 1..(2 * sweeps / TRIAL_SWEEPS).min(self.settings.trials) {
-            if best.fit.residual < EXACT {
-                break;
-            }
-            let mut other = Accelerated::new(self, start(trial)?)?;
-            other.settle(TRIAL_SWEEPS, TRIAL_GAIN)?;
-            if other.fit.objective < best.fit.objective {
-                best = other;
-            }
-        }
-        Ok(best)
+    /// How many sweeps the trials may take in all.
+    fn trial_sweeps(&self) -> usize {
+        TRIAL_BUDGET / self.sweep_work()
     }
 
     fn non_negative_start(&mut self, stream: &mut Stream) -> Result<Terms> {
         let sketch = Sketch::new(self.fibres.view(), self.unit, self.settings.ranks.len())?;
         if self.trial_sweeps() >= TRIAL_SWEEPS {
-            return Ok(self.best_trial(|trial| self.non_negative_trial(trial, &sketch, stream))?.terms);
+            return best_trial(
+                self,
+                self.trial_sweeps(),
+                self.settings.trials,
+                false,
+                stream,
+                |trial, stream| self.non_negative_trial(trial, &sketch, stream),
+            );
         }
         // With room for only one trial, its sweeps may as well be the run's own.
         let terms = self.non_negative_trial(0, &sketch, stream)?;

@@ -1,18 +1,17 @@
 //! Sweeps over observed entries.
 
+mod escape;
 mod rows;
-mod slices;
 mod start;
 
 use ndarray::Array1;
-use rayon::prelude::*;
 use sensing::{Entries, Operator, Problem};
 use tensor_core::{AllReduce, Factored, Result};
 
 use self::rows::Penalty;
-use self::slices::{Design, Slices};
 use crate::als::Settings;
 use crate::als::accelerated::{Fit, Sweep};
+use crate::slices::{Design, Slices};
 use crate::terms::{Terms, column_energies, unit_of};
 
 /// The default ridge, as a share of the residual.
@@ -36,15 +35,13 @@ pub(crate) struct ObservedSweep<'a> {
     noise: f64,
     noise_at_revival: f64,
     sweeps: usize,
+    escapes: escape::Escapes,
 }
 
 impl<'a> ObservedSweep<'a> {
     pub(crate) fn new(problem: &'a Problem<Entries>, settings: &'a Settings) -> Result<Self> {
         let unit = unit_of(problem.norm(), problem.measurement_count());
-        let slices = (0..problem.shape().len())
-            .into_par_iter()
-            .map(|mode| Slices::new(problem, mode, unit))
-            .collect::<Result<_>>()?;
+        let slices = Slices::of_each_mode(problem, unit)?;
         Ok(Self {
             problem,
             settings,
@@ -54,6 +51,7 @@ impl<'a> ObservedSweep<'a> {
             noise: settings.ridge.unwrap_or(NOISE_SHARE),
             noise_at_revival: 0.0,
             sweeps: 0,
+            escapes: escape::Escapes::default(),
         })
     }
 
@@ -130,15 +128,12 @@ impl Sweep for ObservedSweep<'_> {
     fn sweep(&self, terms: &mut Terms) -> Result<Fit> {
         for (mode, slices) in self.slices.iter().enumerate() {
             let model = terms.to_cp()?;
-            let others: Vec<_> = model
-                .factors()
-                .iter()
-                .enumerate()
-                .filter(|&(other, _)| other != mode)
-                .map(|(_, factor)| factor)
-                .collect();
             let is_shared = mode == terms.last() && model.rank() > terms.ranks.len();
-            let design = Design::new(&others, if is_shared { terms.blocks().collect() } else { Vec::new() });
+            let design = Design::new(
+                model.factors(),
+                mode,
+                if is_shared { terms.blocks().collect() } else { Vec::new() },
+            );
             let (size, block) = (self.problem.shape()[mode], BLOCK_VALUES.div_ceil(design.width().pow(2)));
             for first in (0..size).step_by(block) {
                 let equations = self
@@ -167,7 +162,7 @@ impl Sweep for ObservedSweep<'_> {
         if (levelled_off || is_due) && self.revive(terms) {
             return self.sweep(terms);
         }
-        Ok(self.fit(terms, fit.residual))
+        self.escape_if_stuck(terms, self.fit(terms, fit.residual))
     }
 
     fn peers(&self) -> Option<&dyn AllReduce> {

@@ -93,6 +93,7 @@ impl ObservedSweep<'_> {
         let settings = Settings {
             seed: self.settings.seed,
             trials,
+            is_second_order: columns > ranks.len(),
             ..Settings::new(ranks.clone(), Update::LeastSquares)
         };
         let mut dense = DenseSweep::new(core.view(), &settings)?;

@@ -1,10 +1,13 @@
 //! The observed entries grouped by slice, and the normal equations of each slice's factor row.
 
+mod sums;
+
 use std::ops::Range;
 
 use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
 use sensing::{Entries, Problem};
+pub(crate) use sums::Weight;
 use tensor_core::linalg::add_gram;
 use tensor_core::{Result, memory};
 
@@ -16,7 +19,7 @@ const BLOCK_VALUES: usize = 3 << 10;
 type Group = [f64; GROUP];
 
 /// The entries in the order of their index along one mode.
-pub(super) struct Slices {
+pub(crate) struct Slices {
     /// Slice i has the entries `starts[i]..starts[i + 1]`.
     starts: Vec<usize>,
     /// Each entry's indices along the other modes.
@@ -25,7 +28,7 @@ pub(super) struct Slices {
 }
 
 /// What the design rows of one mode are made from.
-pub(super) struct Design {
+pub(crate) struct Design {
     /// The other modes' factors in CP form, each row `stride` groups long.
     factors: Vec<Vec<Group>>,
     stride: usize,
@@ -35,10 +38,11 @@ pub(super) struct Design {
 }
 
 impl Design {
-    pub(super) fn new(factors: &[&Array2<f64>], shared: Vec<Range<usize>>) -> Self {
+    /// For `mode`, from all the factors in CP form.
+    pub(crate) fn new(factors: &[Array2<f64>], mode: usize, shared: Vec<Range<usize>>) -> Self {
         let columns = factors[0].ncols();
         let stride = (columns + 1).div_ceil(GROUP);
-        let pad = |factor: &&Array2<f64>| {
+        let pad = |factor: &Array2<f64>| {
             let mut groups = vec![[0.0; GROUP]; factor.nrows() * stride];
             for (slots, row) in groups.chunks_exact_mut(stride).zip(factor.rows()) {
                 slots.as_flattened_mut().iter_mut().zip(row).for_each(|(slot, value)| *slot = *value);
@@ -46,7 +50,7 @@ impl Design {
             groups
         };
         Self {
-            factors: factors.iter().map(pad).collect(),
+            factors: factors[..mode].iter().chain(&factors[mode + 1..]).map(pad).collect(),
             stride,
             unknowns: if shared.is_empty() { columns } else { shared.len() },
             shared,
@@ -54,13 +58,14 @@ impl Design {
     }
 
     /// The side of the matrices that [`Slices::normal_equations`] returns.
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         (self.unknowns + 1).next_multiple_of(GROUP)
     }
 
     #[inline(always)]
     fn write_product(&self, indices: &[u32], out: &mut [Group]) {
-        let row = |mode: usize| &self.factors[mode][indices[mode] as usize * self.stride..][..self.stride];
+        let stride = out.len();
+        let row = |mode: usize| &self.factors[mode][indices[mode] as usize * stride..][..stride];
         let times = |a: &Group, b: &Group| [a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]];
         if indices.len() == 1 {
             return out.copy_from_slice(row(0));
@@ -97,7 +102,12 @@ impl Design {
 }
 
 impl Slices {
-    pub(super) fn new(problem: &Problem<Entries>, mode: usize, unit: f64) -> Result<Self> {
+    /// Those of every mode, with the values divided by `unit`.
+    pub(crate) fn of_each_mode(problem: &Problem<Entries>, unit: f64) -> Result<Vec<Self>> {
+        (0..problem.shape().len()).into_par_iter().map(|mode| Self::new(problem, mode, unit)).collect()
+    }
+
+    fn new(problem: &Problem<Entries>, mode: usize, unit: f64) -> Result<Self> {
         let (count, width) = (problem.measurements().len(), problem.shape().len() - 1);
         memory::check_fits("the entries sorted by slice", &[count, 1 + width.div_ceil(2)])?;
         let mut starts = vec![0; problem.shape()[mode] + 1];
@@ -118,7 +128,7 @@ impl Slices {
 
     /// For each slice, the upper triangle of the Gram matrix of its design rows with the observed
     /// value appended. So the column after the unknowns' holds the right-hand side.
-    pub(super) fn normal_equations(&self, slices: Range<usize>, design: &Design) -> Result<Array3<f64>> {
+    pub(crate) fn normal_equations(&self, slices: Range<usize>, design: &Design) -> Result<Array3<f64>> {
         let width = design.width();
         let mut out = Array3::zeros((slices.len(), width, width));
         let work = (self.starts[slices.end] - self.starts[slices.start]) * width * width;

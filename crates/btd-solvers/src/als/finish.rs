@@ -1,0 +1,67 @@
+//! When to take a second-order step, and with what damping (Levenberg–Marquardt).
+
+use tensor_core::Result;
+
+use super::accelerated::{Fit, Sweep};
+use crate::terms::Terms;
+
+/// A sweep that gains less than this share of the objective is slow, and with less than this it is about to stall.
+const SLOW: f64 = 0.03;
+const STALLING: f64 = 1e-4;
+/// A step costs about this many sweeps, so it must gain as much as they would, and more than rounding does.
+const COST: f64 = 5.0;
+const ROUNDING: f64 = 1e-8;
+/// The damping at first and at its least, and the tries with more of it after a step that did not descend.
+const FIRST_DAMPING: f64 = 1e-3;
+const LEAST_DAMPING: f64 = 1e-12;
+const TRIES: usize = 3;
+
+pub(super) struct Finish {
+    damping: f64,
+    /// Sweeps until the next step. Each step that is not worth its cost doubles the pause.
+    wait: usize,
+    pause: usize,
+    /// Whether one has failed since the sweeps began to stall.
+    is_spent: bool,
+}
+
+impl Finish {
+    pub(super) fn new() -> Self {
+        Self { damping: FIRST_DAMPING, wait: 0, pause: 4, is_spent: false }
+    }
+
+    /// Better terms than those to which a sweep has brought the objective from `before` to `after`, if a step is due and finds any.
+    pub(super) fn after_sweep(
+        &mut self,
+        sweep: &impl Sweep,
+        terms: &Terms,
+        before: f64,
+        after: f64,
+    ) -> Result<Option<(Terms, Fit)>> {
+        let (gain, is_stalling) = (1.0 - after / before, after > (1.0 - STALLING) * before);
+        self.wait = self.wait.saturating_sub(1);
+        if !(gain < SLOW && (self.wait == 0 || is_stalling && !self.is_spent)) {
+            return Ok(None);
+        }
+        for _ in 0..TRIES {
+            let Some(mut moved) = sweep.newton_step(terms, self.damping)? else { return Ok(None) };
+            // A sweep brings the step back to the floor of a curved valley.
+            let fit = sweep.sweep(&mut moved)?;
+            if fit.objective.is_nan() || fit.objective > (1.0 + ROUNDING) * after {
+                self.damping = (10.0 * self.damping).min(1.0);
+                continue;
+            }
+            let was_damped = self.damping > LEAST_DAMPING && is_stalling;
+            self.damping = (self.damping / 10.0).max(LEAST_DAMPING);
+            if 1.0 - fit.objective / after > (COST * gain).max(ROUNDING) {
+                (self.wait, self.pause, self.is_spent) = (0, 4, false);
+                return Ok(Some((moved, fit)));
+            }
+            if !was_damped {
+                break;
+            }
+        }
+        (self.wait, self.pause, self.is_spent) = (self.pause, self.pause.saturating_mul(2), is_stalling);
+        Ok(None)
+    }
+}

@@ -1,0 +1,82 @@
+//! Leading a CP fit of observed entries out of a local minimum.
+//!
+//! There the residual is not noise: it holds a term that would gain more than the least needed one does.
+
+use ndarray::Axis;
+use sensing::Operator;
+use tensor_core::Result;
+
+use super::ObservedSweep;
+use crate::als::accelerated::{Fit, Sweep};
+use crate::als::exchange::least_needed;
+use crate::dense::make_non_negative;
+use crate::terms::Terms;
+use crate::update::Update;
+
+/// A sweep that leaves more than this share of the residual is slow.
+const SLOW: f64 = 0.7;
+/// The sweeps in which an exchange must make up for the term that it dropped.
+const TRIAL_SWEEPS: usize = 3;
+/// An exchange must gain this share of the residual to be kept.
+const WORTHWHILE: f64 = 0.03;
+
+#[derive(Default)]
+pub(super) struct Escapes {
+    last_residual: f64,
+    /// The sweep at which to look again, and the looks in a row that brought nothing.
+    next_look: usize,
+    misses: u32,
+}
+
+impl ObservedSweep<'_> {
+    pub(super) fn escape_if_stuck(&mut self, terms: &mut Terms, mut fit: Fit) -> Result<Fit> {
+        let is_slow = fit.residual > SLOW * self.escapes.last_residual && self.sweeps > 1;
+        let is_cp = terms.ranks.len() > 1 && terms.ranks.iter().all(|&rank| rank == 1);
+        if is_slow && is_cp && self.settings.ridge.is_none() && self.sweeps >= self.escapes.next_look {
+            self.escapes.misses += 1;
+            for _ in 0..terms.ranks.len() {
+                let Some(better) = self.exchanged(terms, fit)? else { break };
+                ((*terms, fit), self.escapes.misses) = (better, 0);
+                self.lower_noise(fit);
+                fit = self.fit(terms, fit.residual);
+            }
+            self.escapes.next_look = self.sweeps + (1 << self.escapes.misses.min(20));
+        }
+        self.escapes.last_residual = fit.residual;
+        Ok(fit)
+    }
+
+    /// The terms with the residual's leading one in place of the least needed, if that is clearly better.
+    fn exchanged(&self, terms: &Terms, fit: Fit) -> Result<Option<(Terms, Fit)>> {
+        let ((weakest, cost), problem) = (least_needed(terms)?, self.problem);
+        let unexplained = fit.residual.powi(2) * problem.measurement_count() as f64 / self.share;
+        if cost > unexplained {
+            return Ok(None);
+        }
+        let residual = (problem.measurements() - self.predict(terms)?) / (self.unit * self.share);
+        let seed = self.settings.seed.wrapping_add(self.sweeps as u64);
+        let (core, vectors) = problem
+            .operator()
+            .spectral_tucker(&residual, &vec![1; terms.factors.len()], seed, problem)?
+            .into_parts();
+        if core.sum().powi(2) < cost.max(WORTHWHILE * unexplained) {
+            return Ok(None);
+        }
+        let mut other = terms.clone();
+        for (factor, vector) in other.factors.iter_mut().zip(vectors) {
+            factor.column_mut(weakest).assign(&vector.index_axis(Axis(1), 0));
+        }
+        other.factors[0].column_mut(weakest).mapv_inplace(|value| value * core.sum());
+        if self.settings.update == Update::NonNegative {
+            make_non_negative(&mut other);
+        }
+        self.lift_terms(&mut other, 0.0, 0.0);
+        for _ in 0..TRIAL_SWEEPS {
+            let found = self.sweep(&mut other)?;
+            if found.residual < (1.0 - WORTHWHILE) * fit.residual && found.objective < fit.objective {
+                return Ok(Some((other, found)));
+            }
+        }
+        Ok(None)
+    }
+}
