@@ -39,10 +39,7 @@ fn the_scaled_method_does_not_feel_the_condition_number() {
         assert!(error < 1e-10, "{condition}: {error}");
         solution.iterations()
     });
-    assert!(
-        5 * iterations[..3].iter().max().unwrap() <= 6 * iterations[..3].iter().min().unwrap(),
-        "{iterations:?}"
-    );
+    assert!(5 * iterations.iter().max().unwrap() <= 6 * iterations.iter().min().unwrap(), "{iterations:?}");
 }
 
 #[test]
