@@ -5,6 +5,8 @@
 //! | [`Als`] | By default, for a dense tensor, a sparse one or observed entries |
 //! | [`CpApr`] | For counts |
 //! | [`Midas`] | For a tensor too large to hold in memory, or for a penalty of your own |
+//! | [`unmix`] | For the materials of a hyperspectral scene |
+//! | [`Mvntf`] | As the baseline for hyperspectral unmixing |
 //! | [`CpRank`] | As the truncation of a thresholding solver |
 //!
 //! ```
@@ -30,6 +32,7 @@ mod poisson;
 mod slices;
 mod sparse;
 mod terms;
+mod unmixing;
 mod update;
 
 pub use als::Als;
@@ -38,4 +41,5 @@ pub use cp_rank::CpRank;
 pub use midas::Midas;
 pub use mvntf::Mvntf;
 pub use poisson::CpApr;
+pub use unmixing::{UnmixOptions, Unmixing, unmix};
 pub use {estimators, ndarray, sensing, solver_core, tensor_core};

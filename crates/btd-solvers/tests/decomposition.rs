@@ -4,6 +4,8 @@
 mod hard;
 #[path = "decomposition/sparse.rs"]
 mod sparse;
+#[path = "decomposition/unmixing.rs"]
+mod unmixing;
 
 use btd_solvers::*;
 use estimators::{L1, NonNegative, Saga, Sarah, Sgd, Svrg};

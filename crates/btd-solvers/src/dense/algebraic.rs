@@ -106,7 +106,7 @@ pub(super) fn from_spectra(
 
 /// The `count` fibres that are hardest to write as mixtures of one another: the purest pixels
 /// (successive projection; Araújo et al., 2001).
-pub(super) fn purest_fibres(coordinates: &Array2<f64>, count: usize) -> Result<Vec<usize>> {
+pub(crate) fn purest_fibres(coordinates: &Array2<f64>, count: usize) -> Result<Vec<usize>> {
     let mut rest = coordinates.clone();
     let pick = |_| {
         let purest = column_energies(&rest)

@@ -5,6 +5,7 @@ mod gauss_newton;
 mod sketch;
 mod start;
 
+pub(crate) use algebraic::purest_fibres;
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, CowArray, Ix2, s};
 use rayon::prelude::*;
 pub(crate) use start::make_non_negative;
