@@ -2,7 +2,7 @@
 
 use crate::Desk;
 
-/// Two days of three sensors, a reading every quarter of an hour, with gaps and with a spike in every 23rd row.
+/// Two days of three sensors, a reading every quarter of an hour, with gaps and with eight spikes in the first.
 fn readings(row: impl Fn(String, [String; 3]) -> String) -> String {
     let noise = tensor_core::random::Stream::new(0, "noise").gaussian((192, 3));
     let cell = |step: usize, sensor: usize| {
@@ -10,7 +10,15 @@ fn readings(row: impl Fn(String, [String; 3]) -> String) -> String {
         if (step + 2 * sensor) % 7 == 3 {
             String::new()
         } else {
-            format!("{:.3}", value + if step % 23 == 5 && sensor == 0 { 9.0 } else { 0.0 })
+            format!(
+                "{:.3}",
+                value
+                    + if [5, 22, 61, 75, 109, 132, 148, 183].contains(&step) && sensor == 0 {
+                        9.0
+                    } else {
+                        0.0
+                    }
+            )
         }
     };
     let time = |step: usize| format!("2024-05-0{} {:02}:{:02}", 1 + step / 96, step / 4 % 24, step % 4 * 15);
@@ -30,11 +38,14 @@ fn a_wide_table_gets_its_ends_its_outliers_and_plain_words() {
         ["in.csv", "out.csv", "low.xlsx", "high.npy"].map(|name| desk.get(name));
     ndarray::Zip::from(&given).and(&filled).and(&lower).and(&upper).for_each(
         |&given, &filled, &lower, &upper| {
-            assert!(if given.is_nan() {
-                lower < filled && filled < upper && upper - lower < 0.5
-            } else {
-                [filled, lower, upper] == [given; 3]
-            });
+            assert!(
+                if given.is_nan() {
+                    lower < filled && filled < upper && upper - lower < 0.5
+                } else {
+                    [filled, lower, upper] == [given; 3]
+                },
+                "{given} {lower} {filled} {upper}"
+            );
         },
     );
     let odd = desk.text("odd.csv");

@@ -3,9 +3,9 @@
 //! A model that keeps its observed entries cannot doubt them, so each is predicted by a fit that has not seen it.
 
 use ndarray::{Array1, Axis};
-use sensing::{Entries, Problem};
+use sensing::{Entries, Operator, Problem};
 use tensor_core::random::Stream;
-use tensor_core::{Error, Factored, Model, Result};
+use tensor_core::{Error, Factored, Field, Model, Result};
 
 use super::attempt::{Attempt, refit};
 use crate::data::{Measurements, Observed, predict};
@@ -13,12 +13,14 @@ use crate::plan::Plan;
 use crate::search::split::{Holdout, draw};
 use crate::session::Session;
 use crate::trust::Trust;
-use crate::{Options, Outlier};
+use crate::{Intervals, Options, Outlier};
 
 /// The entries are predicted in so many parts, each from the others.
 const PARTS: usize = 4;
 /// A reading is improbable at this many times its mean absolute error, which is about 4.8 normal deviations.
 const IMPROBABLE: f64 = 6.0;
+/// One that was dropped is not listed if the final model misses it by less than this many.
+const CLEARED: f64 = 4.0;
 /// A miss below this share of the data's deviation is rounding error.
 const ROUNDING: f64 = 1e-6;
 /// The mean of ln |e| less the logarithm of the mean of |e|, for errors between normal and Laplace.
@@ -29,7 +31,7 @@ const MAX_ROUNDS: usize = 4;
 const SETTLED: f64 = 0.1;
 /// Leaving readings out must gain this share of the error. Real peaks are worth more than that.
 const WORTH_DROPPING: f64 = 0.03;
-/// Another round follows one that gained this share.
+/// Another round follows one that gained this share, or that left more to suspect.
 const WORTH_REPEATING: f64 = 0.15;
 
 /// The plain search, and then searches without the outliers for as long as each gains on the held-out entries.
@@ -79,7 +81,8 @@ pub(super) fn search<'a>(
             break;
         };
         best = next;
-        if after.is_some_and(|[all, kept]| all > before - WORTH_REPEATING * kept) {
+        let gained_little = after.is_some_and(|[all, kept]| all > before - WORTH_REPEATING * kept);
+        if gained_little && !best.trust.as_ref().map_or(Ok(false), Trust::suspects_outliers)? {
             break;
         }
     }
@@ -99,14 +102,14 @@ fn improbable(
     problem
         .operator()
         .for_each(|_, index| parts.push((draw(salt, index.iter().copied()) * PARTS as f64) as usize));
-    let options = Options { solver: None, ..options.clone() }
-        .resume(attempt.found.fit.model.clone(), attempt.found.tuning.clone());
     let least = ROUNDING * whole.spread()? * whole.norm() / (whole.count() as f64).sqrt();
     let mut ratios = Array1::zeros(parts.len());
     for part in 0..PARTS {
         let rows: Vec<usize> =
             (0..parts.len()).filter(|&row| parts[row] != part && !attempt.dropped[row]).collect();
         let training = Observed::new(Box::new(problem.subset(&rows)?))?;
+        let start = forgetting(&attempt.found.fit.model, problem, training.problem(), &rows, trust)?;
+        let options = Options { solver: None, ..options.clone() }.resume(start, attempt.found.tuning.clone());
         let model = refit(session, &training, &options)?.fit.model;
         if session.interrupted.is_some() {
             return Ok(None);
@@ -131,8 +134,33 @@ fn improbable(
     Ok(Some(ratios.iter().map(|&ratio| ratio > limit).collect()))
 }
 
-/// This process's.
-pub(super) fn outliers(problem: &Problem<Entries>, dropped: &[bool], model: &Model) -> Result<Vec<Outlier>> {
+/// A start for `training`, which has the given `rows`. A dense model holds the other readings too, and would
+/// learn to expect them, so there it is interpolated.
+fn forgetting(
+    model: &Model,
+    problem: &Problem<Entries>,
+    training: &Problem<Entries>,
+    rows: &[usize],
+    trust: &Trust<'_>,
+) -> Result<Model> {
+    let (Model::Field(_), Some(mode)) = (model, trust.smoothest_mode()) else { return Ok(model.clone()) };
+    let (own, plain) = (
+        predict(problem.operator(), model)?,
+        predict(problem.operator(), &kriging::interpolate(training, mode)?.into())?,
+    );
+    let mut change = plain - own;
+    rows.iter().for_each(|&row| change[row] = 0.0);
+    let values = model.to_dense()? + problem.sum_array(problem.operator().adjoint(&change)?)?;
+    Ok(Field::from_dense(&values.view())?.kriged(true).into())
+}
+
+/// This process's dropped entries, less those that only looked improbable beside a bad one. `spread` is the model's.
+pub(super) fn outliers(
+    problem: &Problem<Entries>,
+    dropped: &[bool],
+    model: &Model,
+    spread: &Intervals,
+) -> Result<Vec<Outlier>> {
     let rows: Vec<usize> = (0..dropped.len()).filter(|&row| dropped[row]).collect();
     if rows.is_empty() {
         return Ok(Vec::new());
@@ -145,5 +173,6 @@ pub(super) fn outliers(problem: &Problem<Entries>, dropped: &[bool], model: &Mod
             value: problem.measurements()[row],
             expected,
         })
+        .filter(|own| (own.value - own.expected).abs() > CLEARED * spread.spread(&own.index, own.expected))
         .collect())
 }

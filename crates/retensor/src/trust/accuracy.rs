@@ -17,12 +17,15 @@ const REMOTE: f64 = 0.02;
 /// There is a warning if this share of the gaps is remote, or if fewer gaps than this were held out.
 const MANY_REMOTE: f64 = 0.2;
 const FEW_GAPS: f64 = 10.0;
-/// So there is if a range's ends differ by this factor, unless the error is only that of rounding.
+/// So there is if a range's ends differ by this factor, unless the error is slight.
 const WIDE: f64 = 1.6;
+const SLIGHT: f64 = 1e-3;
 const ROUNDING: f64 = 1e-6;
 /// Modes up to this long are reported slice by slice, and those up to this long may be channels.
 const MAX_SLICES: usize = 4096;
 const MAX_CHANNELS: usize = 64;
+/// A matrix with sides in this ratio is a table of channels, even if neighbouring ones are alike.
+const TALL: usize = 20;
 const PAIRS: usize = 1500;
 
 /// What held-out entries say of the error of the filled ones.
@@ -92,7 +95,8 @@ impl Trust<'_> {
         let (ordered_modes, shape) = (self.surroundings.ordered.clone().unwrap_or_default(), problem.shape());
         let is_short = |&mode: &usize| {
             (2..=MAX_CHANNELS).contains(&shape[mode])
-                && !ordered_modes.contains(&mode)
+                && (!ordered_modes.contains(&mode)
+                    || shape.len() == 2 && TALL * shape[mode] <= shape[1 - mode])
                 && !ordered_modes.is_empty()
         };
         let example = |row: usize| (held.cues.places.row(row).to_vec(), truths[row], held.cues.fills[row]);
@@ -120,7 +124,7 @@ impl Trust<'_> {
             () if held.gap_count < FEW_GAPS && held.gap_size > 2.0 => {
                 Some(Warning::FewGaps { gaps: held.gap_count.round() as usize })
             }
-            () => (range[1] > WIDE * range[0]).then_some(Warning::UncertainEstimate { range }),
+            () => (range[1] > SLIGHT.max(WIDE * range[0])).then_some(Warning::UncertainEstimate { range }),
         };
         Ok((accuracy, warning.into_iter().collect()))
     }

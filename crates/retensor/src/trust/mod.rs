@@ -64,6 +64,11 @@ impl<'a> Trust<'a> {
         self.holdout.problem
     }
 
+    /// The mode along which neighbours are most alike, if the data is dense and has one.
+    pub(crate) fn smoothest_mode(&self) -> Option<usize> {
+        self.surroundings.ordered.as_ref()?.first().copied()
+    }
+
     /// The mean absolute error of all the held-out entries, and of those not dropped. A bad reading adds the same to
     /// the first whatever the model, so it can compare models that drop different entries.
     pub(crate) fn mean_miss(&self) -> Result<[f64; 2]> {

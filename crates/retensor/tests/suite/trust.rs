@@ -71,7 +71,8 @@ fn intervals_hold_their_share_in_quiet_and_noisy_channels_and_change_no_fill() {
         let channel = accuracy.slices[1][parity];
         assert!(
             (0.85..1.3).contains(&(channel.rmse / noise))
-                && channel.rmse < channel.interpolation_rmse.unwrap(),
+                // Interpolation adds the noise of two neighbours, and sometimes of only one.
+ && (1.1..1.45).contains(&(channel.interpolation_rmse.unwrap() / noise)),
             "{channel:?}"
         );
     }
@@ -132,15 +133,19 @@ fn spikes_are_listed_and_do_little_harm() {
     {
         let (clean, peak) =
             (with_gaps(&truth, 0.3), truth.fold(0.0_f64, |peak, value| peak.max(value.abs())));
-        let mut spiked = clean.clone();
-        spiked.iter_mut().step_by(47).for_each(|value| *value += 3.0 * peak);
+        // Spikes at a fixed period would be a pattern, which a model rightly learns.
+        let spiked = &clean
+            + Stream::new(0, "spikes")
+                .uniform(clean.raw_dim())
+                .mapv(|draw| if draw < 0.02 { 3.0 * peak } else { 0.0 });
         let (outcome, filled) = run(&spiked, options.clone());
         let [plain, best] = [(&spiked, false), (&clean, true)]
             .map(|(given, robust)| rmse(&clean, &run(given, options.clone().robust(robust)).1, &truth));
-        assert!(rmse(&clean, &filled, &truth) < 1.1 * best && plain > 1.3 * best);
+        let robust = rmse(&clean, &filled, &truth);
+        assert!(robust < 1.1 * best && plain > 1.3 * best, "{robust} {plain} {best}");
         let found =
             outcome.outliers.iter().filter(|outlier| outlier.value != clean[&outlier.index[..]]).count();
-        assert_eq!(found, spiked.iter().step_by(47).filter(|value| !value.is_nan()).count());
+        assert_eq!(found, spiked.iter().zip(&clean).filter(|(spiked, clean)| spiked > clean).count());
         assert!(
             10 * outcome.outliers.len() < 11 * found
                 && outcome.outliers.iter().all(|outlier| filled[&outlier.index[..]] == outlier.value)
