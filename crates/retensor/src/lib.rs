@@ -4,7 +4,8 @@
 //! |---|---|---|
 //! | Fill in missing entries | Some entries | [`complete`] |
 //! | Undo a linear measurement | An operator and its output | [`recover`], [`recover_local`] |
-//! | Find the factors | The whole tensor | [`decompose`] |
+//! | Find the factors | The whole tensor, or its non-zeros | [`decompose`], [`decompose_sparse`] |
+//! | Find the materials | A hyperspectral scene | [`unmix`] |
 //!
 //! Whatever [`Options`] leaves open (model, rank, regularization, solver) is chosen from the data.
 //! Nothing here prints or touches a file.
@@ -40,13 +41,15 @@ mod session;
 mod trust;
 mod tuning;
 mod update;
+mod warning;
 
+pub use btd_solvers::{UnmixOptions, Unmixing, unmix};
 pub use complete::{complete, fill, hide, score};
-pub use decompose::decompose;
+pub use decompose::{Diagnostics, decompose, decompose_sparse};
 pub use doubts::doubts;
-pub use names::{ModelKind, SolverKind};
+pub use names::{Loss, ModelKind, SolverKind};
 pub use options::Options;
-pub use outcome::{Candidate, Outcome, Outlier, Warning};
+pub use outcome::{Candidate, Outcome, Outlier};
 pub use rank::Rank;
 pub use recover::{recover, recover_local};
 pub use search::{Arena, Contender, Fitting, Halt, Next, Trial};
@@ -55,6 +58,7 @@ pub use tensor_core::{Error, Factored, Model, Result};
 pub use trust::{Accuracy, Intervals, SliceAccuracy};
 pub use tuning::Tuning;
 pub use update::Update;
+pub use warning::Warning;
 pub use {
     btd_solvers, estimators, kriging, ndarray, sensing, solver_core, tensor_core, tubal_solvers,
     tucker_solvers,

@@ -110,5 +110,17 @@ named!(
         Interpolation = "interpolation",
         /// That of the caller's own [`Contender`](crate::Contender). It cannot be asked for either.
         External = "external",
+        /// Alternating Poisson regression. [`Loss::Poisson`] asks for it.
+        CpApr = "cp-apr",
     }
+);
+
+named!(
+    /// How a model's misses are counted.
+    Loss, "the loss", {
+        /// Their squares, as for Gaussian noise.
+        Squared = "squared",
+        /// The deviance of Poisson counts. The model is a non-negative CP one of their rates.
+        Poisson = "poisson",
+    }, {}
 );

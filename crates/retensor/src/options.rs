@@ -8,7 +8,7 @@ use ndarray::ArrayD;
 use solver_core::Cancel;
 use tensor_core::Model;
 
-use crate::{Contender, ModelKind, Rank, SolverKind, Tuning, Update};
+use crate::{Contender, Loss, ModelKind, Rank, SolverKind, Tuning, Update};
 
 pub(crate) type Observer = Arc<dyn Fn(&Update<'_>) -> ControlFlow<()> + Send + Sync>;
 
@@ -44,6 +44,8 @@ pub struct Options {
     pub(crate) contenders: Vec<Entrant>,
     pub(crate) level: Option<f64>,
     pub(crate) robust: bool,
+    pub(crate) loss: Loss,
+    pub(crate) starts: Option<usize>,
     pub(crate) left_out: Option<Arc<ArrayD<bool>>>,
 }
 
@@ -66,6 +68,8 @@ impl Default for Options {
             contenders: Vec::new(),
             level: None,
             robust: true,
+            loss: Loss::Squared,
+            starts: None,
             left_out: None,
         }
     }
@@ -116,6 +120,21 @@ impl Options {
     /// Whether the factors of a CP or LL1 model are held non-negative.
     pub fn non_negative(self, non_negative: bool) -> Self {
         Self { non_negative, ..self }
+    }
+
+    /// The loss of a decomposition or a completion. The default is the squared one.
+    pub fn loss(self, loss: Loss) -> Self {
+        Self { loss, ..self }
+    }
+
+    /// The number of seeds from which a CP decomposition is run. The best fit is kept, and the others give its
+    /// [agreement](crate::Diagnostics::agreement). The default is three for a small job, unless a solver is named.
+    pub fn starts(self, starts: usize) -> Self {
+        Self { starts: Some(starts), ..self }
+    }
+
+    pub(crate) fn is_poisson(&self) -> bool {
+        self.loss == Loss::Poisson || self.solver == Some(SolverKind::CpApr)
     }
 
     /// Whether the abundances of an LL1 decomposition are pulled toward a sum of one at every pixel.

@@ -30,9 +30,10 @@ impl Job {
         let (own, thresholding): (&[SolverKind], bool) = match (kind, self) {
             (ModelKind::Tucker, Self::Complete | Self::Recover) => (&[Rcg, Rgrad, StoTam], true),
             (ModelKind::Tucker, Self::Decompose) => (&[Hooi, Hosvd], false),
-            (ModelKind::Cp, Self::Complete) => (&[Als], true),
+            (ModelKind::Cp, Self::Complete) => (&[Als, CpApr], true),
             (ModelKind::Cp, Self::Recover) => (&[], true),
-            (ModelKind::Cp, Self::Decompose) | (ModelKind::Ll1, Self::Complete) => (&[Als], false),
+            (ModelKind::Cp, Self::Decompose) => (&[Als, CpApr], false),
+            (ModelKind::Ll1, Self::Complete) => (&[Als], false),
             (ModelKind::Tubal, Self::Complete) => (&[Rcg, Tnn], true),
             (ModelKind::Tubal, Self::Recover) => (&[Rcg], true),
             (ModelKind::Tubal, Self::RecoverLocal) => (&[AltScalePgdMin, AltPgdMin], false),
@@ -95,7 +96,7 @@ impl<'a> Plan<'a> {
     /// Whether the caller left the form of the model open.
     pub(crate) fn takes_outsiders(&self) -> bool {
         let Options { model, rank, solver, .. } = self.options;
-        *model == ModelKind::Auto && rank.is_none() && solver.is_none()
+        *model == ModelKind::Auto && rank.is_none() && solver.is_none() && !self.options.is_poisson()
     }
 
     /// Whether the result, or kriging's start, may be an ensemble.
@@ -125,6 +126,19 @@ impl<'a> Plan<'a> {
         if *model != ModelKind::Auto {
             narrow(&|kind| kind == *model, &|fit| {
                 Error::invalid("the model", model, format!("{job} takes {}", ModelKind::list(fit)))
+            })?;
+        }
+        if self.options.is_poisson() {
+            let can = |kind| {
+                self.job.solvers(kind).contains(&SolverKind::CpApr)
+                    && solver.is_none_or(|solver| solver == SolverKind::CpApr)
+            };
+            narrow(&can, &|_| {
+                Error::invalid(
+                    "the loss",
+                    "poisson",
+                    "it needs a cp decomposition or completion, and has its own solver",
+                )
             })?;
         }
         // Kriging can start from any fill.
@@ -165,6 +179,8 @@ impl<'a> Plan<'a> {
                 SolverKind::NAMED
                     .iter()
                     .copied()
+                    // The loss asks for that one.
+                    .filter(|&solver| solver != SolverKind::CpApr)
                     .filter(|solver| kinds.iter().any(|&kind| self.job.solvers(kind).contains(solver)))
                     .collect::<Vec<_>>()
             };
@@ -182,7 +198,10 @@ impl<'a> Plan<'a> {
         }
         if *non_negative {
             let can = |kind| {
-                matches!(self.solver_for(kind), SolverKind::Als | SolverKind::Midas | SolverKind::Mvntf)
+                matches!(
+                    self.solver_for(kind),
+                    SolverKind::Als | SolverKind::CpApr | SolverKind::Midas | SolverKind::Mvntf
+                )
             };
             narrow(&can, &|_| {
                 Error::invalid(
@@ -201,8 +220,8 @@ impl<'a> Plan<'a> {
             })?;
         }
         if distributed {
-            use SolverKind::{Als, AltPgdMin, AltScalePgdMin, Kriging, Rcg, Rgrad};
-            let able = [Rcg, Rgrad, Als, AltScalePgdMin, AltPgdMin, Kriging];
+            use SolverKind::{Als, AltPgdMin, AltScalePgdMin, CpApr, Hooi, Kriging, Rcg, Rgrad};
+            let able = [Rcg, Rgrad, Als, CpApr, Hooi, AltScalePgdMin, AltPgdMin, Kriging];
             narrow(&|kind| able.contains(&self.solver_for(kind)), &|fit| {
                 Error::invalid(
                     "the solver",
@@ -222,6 +241,9 @@ impl<'a> Plan<'a> {
     }
 
     fn default_solver(&self, kind: ModelKind) -> SolverKind {
+        if self.options.is_poisson() {
+            return SolverKind::CpApr;
+        }
         self.job.solvers(kind).first().copied().unwrap_or(SolverKind::Rcg)
     }
 

@@ -94,6 +94,11 @@ impl Structure {
     }
 }
 
+/// Every rank up to eight, and from there on steps of a quarter.
+pub(crate) fn rising_ranks() -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(1), |rank| Some(rank + (rank / 4).max(1))).take_while(|&rank| rank <= 64)
+}
+
 /// Lowers each rank to its mode's size and to the product of the other ranks.
 pub(crate) fn feasible_tucker_ranks(mut ranks: Vec<usize>, shape: &[usize]) -> Vec<usize> {
     ranks.iter_mut().zip(shape).for_each(|(rank, &size)| *rank = (*rank).clamp(1, size));

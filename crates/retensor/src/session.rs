@@ -317,6 +317,7 @@ impl<'a> Session<'a> {
             accuracy: None,
             intervals: None,
             outliers: Vec::new(),
+            diagnostics: None,
         }
     }
 }

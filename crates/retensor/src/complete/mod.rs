@@ -81,7 +81,13 @@ fn conclude(
     let (fitted, model) = (kept.as_ref().unwrap_or(whole), &found.fit.model);
     let empty_slices = whole.empty.warnings(model, problem)?.into_iter();
     session.warnings.extend(empty_slices.filter_map(|warning| of_wanted_slices(warning, options)));
-    let (residual, outliers) = (fitted.residual(model)?, robust::outliers(problem, &dropped, model)?);
+    let outliers = match kept.as_ref().zip(trust.as_ref()) {
+        Some((kept, trust)) => {
+            robust::outliers(problem, &dropped, model, &trust.spread_of(kept.problem(), model)?)?
+        }
+        None => Vec::new(),
+    };
+    let residual = fitted.residual(model)?;
     let intervals = trust
         .as_ref()
         .zip(options.level)
@@ -92,6 +98,9 @@ fn conclude(
     session.warnings.extend((options.level.is_some() && intervals.is_none()).then_some(Warning::NoIntervals));
     found.estimated_error =
         accuracy.as_ref().map(|accuracy| accuracy.relative_error).or(found.estimated_error);
+    if let (Model::Cp(model), Some(_)) = (model, &options.rank) {
+        session.warnings.extend(crate::decompose::degeneracy(model));
+    }
     let outcome = session.finish(found, residual);
     if let Some((accuracy, raised)) =
         accuracy.as_mut().zip(outcome.estimated_error).filter(|(own, raised)| *raised > own.relative_error)

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::ops::Deref;
 
-use btd_solvers::{Als, BlockModel};
+use btd_solvers::{Als, BlockModel, CpApr};
 use ndarray::{Array1, Array2, Axis, array, concatenate};
 use sensing::{Entries, Operator, Problem};
 use solver_core::Driver;
@@ -120,6 +120,9 @@ impl Fittable for Observed<'_> {
                 als(self.centred()?, Als::cp(rank - 1), recipe, launch)
             }
             (Structure::Cp(rank), SolverKind::Als) => als(self.problem(), Als::cp(*rank), recipe, launch),
+            (Structure::Cp(rank), SolverKind::CpApr) => {
+                launch.run(self.problem(), CpApr::new(*rank).seed(recipe.seed), CpApr::start_from)
+            }
             (Structure::Ll1(ranks), SolverKind::Als) => als(self.problem(), Als::ll1(ranks), recipe, launch),
             (_, SolverKind::Tnn) => launch.run(self.problem(), Tnn::new(), |solver, _| solver),
             _ => fit_any(self.problem(), recipe, launch),

@@ -5,14 +5,14 @@ use tensor_core::linalg::norm;
 use tensor_core::{Error, Result, mode_singular_values, st_hosvd};
 
 use super::solvers::Whole;
-use crate::data::Fit;
+use crate::data::{Fit, Fittable};
 use crate::plan::Plan;
 use crate::recipe::{Recipe, Structure, feasible_tucker_ranks};
 use crate::session::{Effort, Session};
 use crate::{Candidate, ModelKind, Warning};
 
 /// The most CP terms, or columns of an LL1 factor, that a search tries.
-const MAX_COLUMNS: usize = 256;
+pub(super) const MAX_COLUMNS: usize = 256;
 /// Singular values from a Gram matrix are rounding error below this share of the largest.
 const ROUNDING: f64 = 1e-7;
 const PROBE: Effort = Effort { iterations: 300, min_improvement: 2e-3 };
@@ -37,10 +37,10 @@ pub(super) fn search(session: &mut Session<'_>, plan: &Plan<'_>, whole: &Whole<'
             .map_or_else(|| ranks_above_noise(tensor), |tolerance| ranks_within(tensor, tolerance))
     };
     if kind == ModelKind::Tucker {
-        let mut prober = Prober { session, plan, whole };
+        let mut prober = Prober { session, plan, tensor: whole };
         let best = prober.probe(Structure::Tucker(tucker_ranks()?))?;
         let Some(tolerance) = plan.options.tolerance else { return Ok(best) };
-        return prober.lower_tucker(best, tolerance);
+        return prober.lower_tucker(best, tolerance, shape);
     }
     let mut budget = usize::MAX;
     if plan.options.tolerance.is_none() {
@@ -69,25 +69,29 @@ pub(super) fn search(session: &mut Session<'_>, plan: &Plan<'_>, whole: &Whole<'
             shape[0].min(shape[1]).min(MAX_COLUMNS.div_ceil(terms)),
         ),
     };
-    Prober { session, plan, whole }.bisect(structure, top)
+    Prober { session, plan, tensor: whole }.bisect(structure, top)
 }
 
-struct Prober<'a, 's, 't> {
-    session: &'a mut Session<'s>,
-    plan: &'a Plan<'a>,
-    whole: &'a Whole<'t>,
+pub(super) struct Prober<'a, 's> {
+    pub(super) session: &'a mut Session<'s>,
+    pub(super) plan: &'a Plan<'a>,
+    pub(super) tensor: &'a dyn Fittable,
 }
 
-impl Prober<'_, '_, '_> {
-    fn probe(&mut self, structure: Structure) -> Result<(Recipe, Fit)> {
+impl Prober<'_, '_> {
+    pub(super) fn probe(&mut self, structure: Structure) -> Result<(Recipe, Fit)> {
         let recipe = self.plan.recipe(structure);
-        let fit = self.session.run(self.whole, &recipe, None, PROBE, None)?;
+        let fit = self.session.run(self.tensor, &recipe, None, PROBE, None)?;
         self.session.candidates.push(Candidate { description: recipe.to_string(), error: fit.residual() });
         Ok((recipe, fit))
     }
 
     /// Doubles the rank until the tolerance is met, then halves the interval.
-    fn bisect(&mut self, structure: &dyn Fn(usize) -> Structure, top: usize) -> Result<(Recipe, Fit)> {
+    pub(super) fn bisect(
+        &mut self,
+        structure: &dyn Fn(usize) -> Structure,
+        top: usize,
+    ) -> Result<(Recipe, Fit)> {
         let tolerance = self.session.tolerance;
         let (mut failing, mut rank, mut best) = (0, 1, self.probe(structure(1))?);
         while best.1.residual() > tolerance && rank < top && self.session.interrupted.is_none() {
@@ -115,8 +119,12 @@ impl Prober<'_, '_, '_> {
     }
 
     /// Iterating may meet the tolerance at a rank where truncation alone does not.
-    fn lower_tucker(&mut self, mut best: (Recipe, Fit), tolerance: f64) -> Result<(Recipe, Fit)> {
-        let shape = self.whole.0.shape();
+    fn lower_tucker(
+        &mut self,
+        mut best: (Recipe, Fit),
+        tolerance: f64,
+        shape: &[usize],
+    ) -> Result<(Recipe, Fit)> {
         for mode in 0..shape.len() {
             while let (Structure::Tucker(mut ranks), None) =
                 (best.0.structure.clone(), self.session.interrupted)

@@ -2,21 +2,38 @@
 
 use btd_solvers::{Als, Midas, Mvntf};
 use estimators::Unconstrained;
-use ndarray::{ArrayViewD, Ix3};
+use ndarray::{Array2, ArrayD, ArrayViewD, Ix3};
 use solver_core::{Driver, Run, Solver, StopReason};
 use tensor_core::metrics::relative_error;
 use tensor_core::tproduct::truncated_tsvd;
-use tensor_core::{Factored, Model, Result, Tubal};
+use tensor_core::{Factored, Model, Result, Tubal, multi_mode_dot};
 use tucker_solvers::Hooi;
 
+use super::{Known, smallest};
 use crate::SolverKind;
 use crate::data::{Fit, Fittable, Launch, Watcher, unfit};
+use crate::plan::Plan;
 use crate::recipe::{Recipe, Structure};
+use crate::session::Session;
 
 /// The weight of the sum-to-one penalty. Sums then miss one by a few percent at most pixels.
 const SUM_TO_ONE_WEIGHT: f64 = 0.1;
 
 pub(super) struct Whole<'a>(pub(super) ArrayViewD<'a, f64>);
+
+impl Known for Whole<'_> {
+    fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    fn project(&self, factors: Vec<Array2<f64>>) -> Result<ArrayD<f64>> {
+        multi_mode_dot(&self.0, factors.iter().map(|factor| factor.t()).enumerate())
+    }
+
+    fn search(&self, session: &mut Session<'_>, plan: &Plan<'_>) -> Result<(Recipe, Fit)> {
+        smallest::search(session, plan, self)
+    }
+}
 
 impl Fittable for Whole<'_> {
     fn fit(

@@ -126,3 +126,27 @@ fn local_recovery_agrees_with_one_process() {
     });
     assert_agree(shares, &recover_local(&whole, &options).unwrap());
 }
+
+#[test]
+fn a_sparse_decomposition_agrees_with_one_process() {
+    let entries = crate::factors::counts(&[20, 25, 15]).1;
+    for options in
+        [Options::new().rank(3), Options::new().rank([2, 2, 2]), Options::new().rank(3).loss(Loss::Poisson)]
+    {
+        let single = decompose_sparse(&entries, &options).unwrap().model.to_dense().unwrap();
+        for outcome in on_three(entries.measurement_count(), |rows, peers| {
+            let rows: Vec<usize> = rows.collect();
+            let own = Problem::share(
+                entries.operator().subset(&rows)?,
+                entries.measurements().select(Axis(0), &rows),
+                peers,
+            )?;
+            decompose_sparse(&own, &options)
+        }) {
+            assert!(
+                relative_error(&outcome.unwrap().model.to_dense().unwrap(), &single).unwrap() < 1e-4,
+                "{options:?}"
+            );
+        }
+    }
+}

@@ -4,6 +4,7 @@ mod awkward;
 mod choosing;
 mod control;
 mod distributed;
+mod factors;
 mod other_jobs;
 mod smooth_data;
 mod tables;

@@ -1,6 +1,7 @@
 //! Stage 3: the families of models, behind one trait.
 
 mod baselines;
+mod counts;
 mod cp;
 mod given_rank;
 pub(crate) mod kriging;
@@ -51,6 +52,9 @@ pub enum Next {
 
 /// The contenders of a job, in the order in which they start.
 pub(crate) fn entrants(plan: &Plan<'_>) -> Vec<Box<dyn Contender>> {
+    if plan.options.is_poisson() {
+        return vec![Box::new(counts::CountSearch)];
+    }
     if let Some(structure) = &plan.structure {
         return vec![Box::new(given_rank::GivenRank(structure.clone()))];
     }
