@@ -34,6 +34,7 @@ mod options;
 mod output;
 mod picture;
 mod read;
+mod scene;
 mod table;
 mod tns;
 mod variables;

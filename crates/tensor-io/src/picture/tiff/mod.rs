@@ -75,6 +75,19 @@ impl TiffLayout {
         })
     }
 
+    /// One page of grey bands, in the same place.
+    pub(crate) fn of_maps(self, shape: Vec<usize>) -> Self {
+        let texts = self.texts.into_iter().filter(|(code, _)| *code == GEO_TEXTS[0]).collect();
+        Self {
+            shape,
+            photometric: GREY,
+            geo_keys: self.geo_keys,
+            numbers: self.numbers,
+            texts,
+            ..Self::default()
+        }
+    }
+
     /// Whether the file has a way of its own to mark an entry as missing.
     pub(super) fn marks_gaps(&self) -> bool {
         self.no_data.is_some() || self.has_mask
