@@ -5,7 +5,10 @@ use serde_json::{Map, Value, json};
 use tensor_core::Link;
 
 /// Fields that the plain words of a report already give.
-const IN_WORDS: [&str; 9] = [
+const IN_WORDS: [&str; 12] = [
+    "core_consistency",
+    "agreement",
+    "starts",
     "estimated_error",
     "estimated_error_range",
     "estimated_rmse",
@@ -91,6 +94,14 @@ impl Details {
             accuracy.interpolation_rmse.into_iter().for_each(|rmse| details.set("interpolation_rmse", rmse));
             details.set("held_out", accuracy.held_out);
             details.set("outliers", outcome.outliers.len());
+        }
+        if let Some(checks) = &outcome.diagnostics {
+            checks
+                .core_consistency
+                .into_iter()
+                .for_each(|consistency| details.set("core_consistency", consistency));
+            checks.agreement.into_iter().for_each(|agreement| details.set("agreement", agreement));
+            details.set("starts", checks.starts);
         }
         outcome.intervals.iter().for_each(|intervals| details.set("level", intervals.level()));
         details

@@ -71,7 +71,7 @@ impl Report<'_> {
     fn given_in(&self, section: &Section) -> Array1<f64> {
         let mut given = Array1::from_elem(section.sizes().product::<usize>(), f64::NAN);
         match self.given {
-            Given::Nothing => {}
+            Given::Nothing | Given::NonZeros(_) => {}
             Given::Tensor(tensor) => {
                 given = section
                     .coordinates()
@@ -264,7 +264,8 @@ impl Report<'_> {
             let title = if place.is_empty() { title.to_owned() } else { format!("{title}: {place}") };
             Picture::new(title, values).range(range).axes(axes.clone()).colour_bar(&name)
         };
-        let before = (!matches!(self.given, Given::Nothing)).then(|| picture("Given", &given, bulk(&filled)));
+        let before = (!matches!(self.given, Given::Nothing | Given::NonZeros(_)))
+            .then(|| picture("Given", &given, bulk(&filled)));
         let after = picture(
             if matches!(self.given, Given::Entries(_)) { "Filled" } else { "Model" },
             &filled,

@@ -20,12 +20,14 @@ mod fills;
 mod labels;
 mod page;
 mod solver;
+mod unmixing;
 mod words;
 
 pub use details::Details;
 use ndarray::ArrayD;
 use retensor::sensing::{Entries, Problem};
 use retensor::{Factored, Outcome};
+pub use unmixing::UnmixingReport;
 
 use self::labels::Axis;
 
@@ -52,6 +54,8 @@ pub enum Given<'a> {
     Entries(&'a Problem<Entries>),
     /// The tensor of a decomposition.
     Tensor(&'a ArrayD<f64>),
+    /// The entries of a decomposition's sparse tensor that are not zero.
+    NonZeros(&'a Problem<Entries>),
     /// Nothing that can be shown, as in recovery.
     Nothing,
 }

@@ -13,8 +13,8 @@ table{border-collapse:collapse;margin:.8em 0}td,th{padding:.2em 1.1em .2em 0;tex
 .warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.5em .8em;color:#1c1c1c}summary{cursor:pointer;margin:.6em 0}";
 
 /// Each panel is a figure of its own, so that a narrow screen can stack them.
-const WIDE: (u32, u32) = (480, 250);
-const SQUARE: (u32, u32) = (390, 330);
+pub(crate) const WIDE: (u32, u32) = (480, 250);
+pub(crate) const SQUARE: (u32, u32) = (390, 330);
 
 /// Candidates shown before the rest are folded away.
 const LEADERS: usize = 8;
@@ -27,7 +27,7 @@ fn escape(text: &str) -> String {
         .replace('\'', "&#39;")
 }
 
-fn panels(panels: Vec<impl Into<Panel>>, size: (u32, u32)) -> Result<String> {
+pub(crate) fn panels(panels: Vec<impl Into<Panel>>, size: (u32, u32)) -> Result<String> {
     let figures = panels
         .into_iter()
         .map(|panel| Figure::new(1, size).panel(panel).to_svg())
@@ -40,11 +40,11 @@ fn panels(panels: Vec<impl Into<Panel>>, size: (u32, u32)) -> Result<String> {
 }
 
 /// Nothing if there is no body.
-fn section(tag: &str, heading: &str, text: &str, body: String) -> String {
+pub(crate) fn section(tag: &str, heading: &str, text: &str, body: String) -> String {
     if body.is_empty() { body } else { format!("<{tag}>{heading}</{tag}><p>{text}</p>{body}\n") }
 }
 
-fn named_rows(rows: impl IntoIterator<Item = (impl AsRef<str>, String)>) -> String {
+pub(crate) fn named_rows(rows: impl IntoIterator<Item = (impl AsRef<str>, String)>) -> String {
     let row = |(name, text): (_, String)| {
         format!("<tr><th>{}</th><td>{}</td></tr>", escape(AsRef::<str>::as_ref(&name)), escape(&text))
     };
@@ -52,7 +52,7 @@ fn named_rows(rows: impl IntoIterator<Item = (impl AsRef<str>, String)>) -> Stri
 }
 
 /// The first row is the header.
-fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+pub(crate) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
     let row = |(number, cells): (usize, [String; N])| {
         let tag = if number == 0 { "th" } else { "td" };
         format!("<tr>{}</tr>", cells.map(|cell| format!("<{tag}>{}</{tag}>", escape(&cell))).concat())
@@ -62,12 +62,26 @@ fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String 
         .map_or_else(String::new, |rows| format!("<table>{rows}</table>\n"))
 }
 
+pub(crate) fn warnings(warnings: &[String]) -> String {
+    warnings
+        .iter()
+        .map(|warning| format!("<p class=\"warning\"><b>Warning:</b> {}.</p>", escape(warning)))
+        .collect()
+}
+
+pub(crate) fn document(title: &str, body: &str) -> String {
+    let title = escape(title);
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\
+             <title>retensor: {title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>{body}</body></html>\n"
+    )
+}
+
 impl Report<'_> {
     /// The page: the result in plain words, then the fills and their uncertainty, and the solver's details last.
     pub fn to_html(&self) -> Result<String> {
-        let (title, has_intervals) = (escape(&self.title), self.outcome.intervals.is_some());
-        let warning =
-            |warning: &String| format!("<p class=\"warning\"><b>Warning:</b> {}.</p>", escape(warning));
+        let has_intervals = self.outcome.intervals.is_some();
         let slices = self.slices()?.into_iter().map(|row| panels(row, SQUARE)).collect::<Result<String>>()?;
         let terms =
             if let Model::Ll1(model) = &self.outcome.model { solver::terms(model)? } else { Vec::new() };
@@ -75,9 +89,8 @@ impl Report<'_> {
         let widths =
             if has_intervals { " The last map shows how uncertain each filled value is." } else { "" };
         let body = [
-            format!("<h1>{title}</h1>"),
             named_rows(self.findings()),
-            self.warnings.clone().unwrap_or_else(|| self.own_warnings()).iter().map(warning).collect(),
+            warnings(&self.warnings.clone().unwrap_or_else(|| self.own_warnings())),
             section(
                 "h2",
                 "Error by channel",
@@ -118,12 +131,7 @@ impl Report<'_> {
             ),
             self.candidates(),
         ];
-        Ok(format!(
-            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\
-             <title>retensor: {title}</title><style>{STYLE}</style></head><body>{}</body></html>\n",
-            body.concat()
-        ))
+        Ok(document(&self.title, &body.concat()))
     }
 
     fn candidates(&self) -> String {
@@ -141,8 +149,11 @@ impl Report<'_> {
                     .chain(rows),
             )
         };
-        let measured =
-            if matches!(self.given, Given::Tensor(_)) { "on the tensor itself" } else { "on held-out data" };
+        let measured = if matches!(self.given, Given::Tensor(_) | Given::NonZeros(_)) {
+            "on the tensor itself"
+        } else {
+            "on held-out data"
+        };
         let rest = if all.len() > LEADERS {
             format!("<details><summary>All of them, in the order tried</summary>{}</details>", listed(&all))
         } else {

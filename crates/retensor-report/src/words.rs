@@ -22,15 +22,19 @@ fn rough(value: f64) -> String {
     }
 }
 
-fn percent(share: f64) -> String {
+pub(crate) fn percent(share: f64) -> String {
     rough(100.0 * share) + "%"
 }
 
-fn grouped(count: f64) -> String {
+pub(crate) fn grouped(count: f64) -> String {
     let digits = format!("{count:.0}");
     let parts: Vec<&str> =
         digits.as_bytes().rchunks(3).rev().filter_map(|part| str::from_utf8(part).ok()).collect();
     parts.join(",")
+}
+
+pub(crate) fn lines(findings: Vec<(&str, String)>) -> String {
+    findings.into_iter().map(|(name, text)| format!("{:<17}{text}\n", name.to_lowercase())).collect()
 }
 
 impl Report<'_> {
@@ -78,6 +82,12 @@ impl Report<'_> {
         let mut findings =
             vec![(if matches!(self.given, Given::Nothing) { "Recovered" } else { "Read" }, self.read())];
         let total: f64 = self.shape.iter().map(|&size| size as f64).product();
+        if let Given::NonZeros(entries) = self.given {
+            findings.push((
+                "Listed",
+                format!("{} values; all others count as zeros", grouped(entries.measurement_count() as f64)),
+            ));
+        }
         if let Given::Entries(problem) = self.given {
             let left = self.left_out.map_or(0.0, |places| {
                 places.iter().filter(|&&is_left| is_left).count() as f64 * total / places.len() as f64
@@ -119,13 +129,36 @@ impl Report<'_> {
             }
             (None, Some(error), _) => findings
                 .push(("Relative error", format!("{}, judged on data that was held out", percent(error)))),
-            (None, None, Given::Tensor(_)) => findings.push((
+            (None, None, Given::Tensor(_) | Given::NonZeros(_)) => findings.push((
                 "Relative error",
                 format!("{} between the model and the data", percent(self.outcome.residual)),
             )),
             (None, None, _) => {
                 findings.push(("Relative error", "not estimated, since nothing was held out".to_owned()))
             }
+        }
+        if let Some(checks) = &self.outcome.diagnostics {
+            findings.extend(checks.core_consistency.map(|consistency| {
+                let (figure, meaning) = match consistency {
+                    90.0.. => (format!("{consistency:.0}%"), "the data bears out this many terms"),
+                    50.0.. => (format!("{consistency:.0}%"), "the terms may be too many"),
+                    0.0.. => (
+                        format!("{consistency:.0}%"),
+                        "the terms are too many, or too alike, to be read one by one",
+                    ),
+                    _ => {
+                        ("below 0".to_owned(), "the terms are too many, or too alike, to be read one by one")
+                    }
+                };
+                ("Core consistency", format!("{figure}: {meaning}"))
+            }));
+            let between = |agreement| {
+                format!("{agreement:.2} between {} starts, where 1 means the same factors", checks.starts)
+            };
+            findings.push((
+                "Agreement",
+                checks.agreement.map_or("not checked; ask for more starts to check it".to_owned(), between),
+            ));
         }
         if let Some(intervals) = &self.outcome.intervals {
             findings.push((
@@ -226,11 +259,7 @@ impl Report<'_> {
 
     /// The page's opening, as lines for a terminal.
     pub fn to_text(&self) -> String {
-        let mut lines: Vec<String> = self
-            .findings()
-            .into_iter()
-            .map(|(name, text)| format!("{:<17}{text}\n", name.to_lowercase()))
-            .collect();
+        let mut lines = vec![lines(self.findings())];
         let table = self.channel_table();
         let width = table.iter().map(|row| row[0].chars().count()).max().unwrap_or(0).max(15);
         lines.extend(table.first().map(|_| "\n".to_owned()));
