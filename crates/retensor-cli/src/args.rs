@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use retensor::{ModelKind, Rank, SolverKind};
+use retensor::{Loss, ModelKind, Rank, SolverKind};
 use tensor_io::{DateOrder, Decimal, Layout, ReadOptions};
 
 /// Recover a low-rank tensor from incomplete or compressed measurements.
@@ -26,8 +26,10 @@ pub enum Command {
     Complete(Complete),
     /// Recover a tensor from linear measurements
     Recover(Recover),
-    /// Factor a tensor that has no missing entries
+    /// Factor a dense or a sparse tensor
     Decompose(Decompose),
+    /// Find the materials of a hyperspectral scene, and their share of each pixel
+    Unmix(Unmix),
     /// Evaluate a saved model
     Predict(Predict),
     /// Describe a tensor or a saved model
@@ -55,6 +57,9 @@ pub struct Complete {
     /// Hold the factors of a cp or ll1 model non-negative
     #[arg(long)]
     pub nonneg: bool,
+    /// How misses are counted; poisson is for counts, with the cp model
+    #[arg(long, default_value = "squared", value_parser = loss())]
+    pub loss: Loss,
     #[command(flatten)]
     pub ends: Ends,
     /// The share of the true values that intervals hold; a long table gets columns for them [default: 0.9]
@@ -102,8 +107,14 @@ pub struct Recover {
 
 #[derive(Args)]
 pub struct Decompose {
-    /// The tensor
+    /// The tensor; entries that a coordinate list or a long table leaves out are zeros
     pub input: PathBuf,
+    /// How misses are counted; poisson is for counts, with the cp model
+    #[arg(long, default_value = "squared", value_parser = loss())]
+    pub loss: Loss,
+    /// Run a cp model from this many seeds, keep the best, and say how well they agree [default: 3 for a small job]
+    #[arg(long, value_name = "N")]
+    pub starts: Option<NonZeroUsize>,
     /// Hold the factors of a cp or ll1 model non-negative
     #[arg(long)]
     pub nonneg: bool,
@@ -112,6 +123,53 @@ pub struct Decompose {
     pub sum_to_one: bool,
     #[command(flatten)]
     pub job: JobArgs,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Unmix {
+    /// The scene, as rows × columns × bands
+    pub scene: PathBuf,
+    /// The number of materials [default: estimated]
+    #[arg(long, value_name = "N")]
+    pub materials: Option<usize>,
+    /// Write the abundance maps here, as rows × columns × materials; the name gives the format
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    /// Write the spectra here, as a table with a row for each band
+    #[arg(long, value_name = "FILE")]
+    pub spectra: Option<PathBuf>,
+    /// Write each pixel's brightness here
+    #[arg(long, value_name = "FILE")]
+    pub brightness: Option<PathBuf>,
+    /// Save the spectra and the abundances as an ll1 model
+    #[arg(long, value_name = "MODEL.npz")]
+    pub save_model: Option<PathBuf>,
+    /// Write a page that shows the spectra and the maps
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    /// Entries where this tensor is zero are missing; it may leave out the last mode
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<PathBuf>,
+    /// Entries equal to this are missing
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub missing: Option<f64>,
+    /// The mode that holds the bands, counted from 0 [default: the one named so, or else the last]
+    #[arg(long, value_name = "MODE", value_parser = clap::value_parser!(u8).range(0..3))]
+    pub band_mode: Option<u8>,
+    /// The seed, which matters only for a large scene or one with gaps
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// The number of threads; it does not change the result [default: all cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Print no plain summary
+    #[arg(long, short)]
+    pub quiet: bool,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -173,7 +231,7 @@ pub struct JobArgs {
     #[arg(long)]
     pub rank: Option<Rank>,
     /// The algorithm [default: the best for the job]
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(SolverKind::ALL.iter().chain([&SolverKind::Kriging]).map(|kind| kind.name())).try_map(|name| name.parse::<SolverKind>()))]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(SolverKind::ALL.iter().chain([&SolverKind::Kriging, &SolverKind::CpApr]).map(|kind| kind.name())).try_map(|name| name.parse::<SolverKind>()))]
     pub solver: Option<SolverKind>,
     /// Stop at this residual, relative to the data
     #[arg(long, value_name = "T", value_parser = non_negative)]
@@ -305,6 +363,10 @@ impl Reading {
         };
         self.shape.iter().fold(options, |options, shape| options.shape(shape))
     }
+}
+
+fn loss() -> impl TypedValueParser<Value = Loss> {
+    PossibleValuesParser::new(Loss::ALL.iter().map(|loss| loss.name())).try_map(|name| name.parse::<Loss>())
 }
 
 fn non_negative(text: &str) -> Result<f64, String> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow};
 use ndarray::ArrayD;
 use retensor::{Cancel, Model, Options, Outcome};
 use retensor_report::{Given, Report};
@@ -15,7 +15,7 @@ use crate::args::JobArgs;
 use crate::cluster::Cluster;
 use crate::progress::Progress;
 use crate::reading::{question_growth, read_matching};
-use crate::saving::{Saver, saved, write};
+use crate::saving::{Saver, check_distinct, saved, write};
 use crate::signals;
 use crate::summary::{Summary, labelled, warn};
 
@@ -49,20 +49,8 @@ impl<'a> Job<'a> {
 
     /// The same for a command with `more` outputs of its own.
     pub fn prepare_with(args: &'a JobArgs, cluster: &'a Cluster, more: &[&Option<PathBuf>]) -> Result<Self> {
-        let threads =
-            args.threads.map_or_else(|| cluster.default_threads(), |threads| threads.get().min(1024));
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-        let targets = [&args.output, &args.save_model, &args.report]
-            .into_iter()
-            .chain(more.iter().copied())
-            .flatten()
-            .map(std::path::absolute)
-            .collect::<Result<Vec<_>, _>>()?;
-        if let Some((_, twice)) =
-            targets.iter().enumerate().find(|(index, target)| targets[..*index].contains(target))
-        {
-            bail!("{} is named for two outputs; give each its own file", twice.display());
-        }
+        cluster.start_threads(args.threads)?;
+        check_distinct(&[&[&args.output, &args.save_model, &args.report], more].concat())?;
         let create = |path: &Option<PathBuf>| {
             path.as_ref().filter(|_| cluster.is_leader()).map(Output::create).transpose()
         };

@@ -7,11 +7,13 @@
 mod args;
 mod cluster;
 mod commands;
+mod gaps;
 mod intervals;
 mod job;
 mod progress;
 mod reading;
 mod saving;
+mod shares;
 mod signals;
 mod summary;
 
@@ -35,6 +37,7 @@ fn main() -> ExitCode {
         Command::Complete(Complete { job, .. }) | Command::Recover(Recover { job, .. }) if !job.no_mpi => {
             Cluster::join()
         }
+        Command::Decompose(args) if commands::decompose::is_shared(args) => Cluster::join(),
         _ => Ok(Cluster::alone()),
     };
     match cluster {
@@ -50,6 +53,7 @@ fn run(command: &Command, cluster: &Cluster) -> anyhow::Result<()> {
         Command::Complete(args) => commands::complete::run(args, cluster),
         Command::Recover(args) => commands::recover::run(args, cluster),
         Command::Decompose(args) => commands::decompose::run(args, cluster),
+        Command::Unmix(args) => commands::unmix::run(args, cluster),
         Command::Predict(args) => commands::files::predict(args),
         Command::Info(args) => commands::info::run(args),
         Command::Convert(args) => commands::files::convert(args),

@@ -1,5 +1,6 @@
 //! Writing a tensor; and saving a model, at the end of a job and at intervals before it.
 
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -8,6 +9,17 @@ use retensor::{Model, Tuning, Update};
 use tensor_io::{Dataset, Metadata, Output, SavedModel};
 
 use crate::summary::warn;
+
+pub fn check_distinct(outputs: &[&Option<PathBuf>]) -> Result<()> {
+    let targets =
+        outputs.iter().copied().flatten().map(std::path::absolute).collect::<Result<Vec<_>, _>>()?;
+    match targets.iter().enumerate().find(|(index, target)| targets[..*index].contains(target)) {
+        Some((_, twice)) => {
+            anyhow::bail!("{} is named for two outputs; give each its own file", twice.display())
+        }
+        None => Ok(()),
+    }
+}
 
 pub fn write(output: &Output, dataset: &Dataset) -> Result<()> {
     let written = output.write(dataset)?;

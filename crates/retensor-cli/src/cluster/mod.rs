@@ -3,6 +3,7 @@
 #[cfg(feature = "mpi")]
 mod world;
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -38,6 +39,9 @@ pub struct Cluster {
 }
 
 impl Cluster {
+    /// Whether this build has MPI.
+    pub const CAN_JOIN: bool = cfg!(feature = "mpi");
+
     pub fn join() -> Result<Self> {
         let (rank, size) = (from_launcher(&RANK_VARIABLES), from_launcher(&SIZE_VARIABLES));
         let tasks = from_launcher(&[SLURM_SIZE]);
@@ -84,8 +88,13 @@ impl Cluster {
         self.rank == 0
     }
 
+    pub fn start_threads(&self, asked: Option<std::num::NonZeroUsize>) -> Result<()> {
+        let threads = asked.map_or_else(|| self.default_threads(), |threads| threads.get().min(1024));
+        Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?)
+    }
+
     /// This process's share of the machine's cores. Zero leaves the choice to rayon.
-    pub fn default_threads(&self) -> usize {
+    fn default_threads(&self) -> usize {
         if self.on_these_cores == 1 {
             0
         } else {
@@ -124,6 +133,13 @@ impl Cluster {
         Ok((0..self.size)
             .map(|rank| all[rank * own.len()..][..own.len()].iter().map(|&number| number as usize).collect())
             .collect())
+    }
+
+    /// Whether all the processes were given the same arguments, rather than a job each.
+    pub fn has_one_command_line(&self) -> Result<bool> {
+        let mut hasher = DefaultHasher::new();
+        std::env::args_os().skip(1).for_each(|argument| argument.hash(&mut hasher));
+        Ok(self.gather(&[hasher.finish() as u32 as usize])?.windows(2).all(|pair| pair[0] == pair[1]))
     }
 
     /// Makes one process's failure that of all.

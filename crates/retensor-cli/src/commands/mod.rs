@@ -5,3 +5,4 @@ pub mod decompose;
 pub mod files;
 pub mod info;
 pub mod recover;
+pub mod unmix;

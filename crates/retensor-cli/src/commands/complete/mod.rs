@@ -1,6 +1,5 @@
 //! `retensor complete`.
 
-mod input;
 mod trust;
 
 use anyhow::Result;
@@ -10,11 +9,11 @@ use retensor::{Factored, Options, Warning};
 use tensor_core::{AllReduce, Field};
 use tensor_io::{Dataset, Metadata, Values};
 
-use self::input::{load, observed};
 use self::trust::TrustFiles;
 use crate::args::Complete;
 use crate::cluster::Cluster;
 use crate::job::{Findings, Job};
+use crate::shares::{join_own_files, observed, read_share};
 use crate::summary::Summary;
 use retensor_report::Given;
 
@@ -59,7 +58,10 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     let mut outcome = job.solve(&shape, &metadata, |options| {
         let options = left_out.cloned().into_iter().fold(options, Options::leave_out);
         let options = files.level().into_iter().fold(options, Options::intervals);
-        retensor::complete(&problem, &options.non_negative(args.nonneg).robust(!args.no_robust))
+        retensor::complete(
+            &problem,
+            &options.loss(args.loss).non_negative(args.nonneg).robust(!args.no_robust),
+        )
     })?;
     if shape.len() == 1 {
         outcome.model = Field::reshaped(&outcome.model, &shape)?.into();
@@ -110,6 +112,22 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
             },
         )
     })
+}
+
+/// This process's share of the input, with NaN wherever an entry is missing.
+fn load(args: &Complete, cluster: &Cluster, job: &mut Job<'_>) -> Result<Dataset> {
+    let (mut dataset, has_shape) = (
+        read_share(&args.input, &args.reading.options(args.missing), cluster)?,
+        args.reading.shape.is_some(),
+    );
+    job.note_reading(&dataset.metadata);
+    let notes = crate::gaps::mark(&mut dataset, args.missing, args.mask.as_deref(), has_shape, cluster)?;
+    notes.into_iter().for_each(|note| job.note(note));
+    if cluster.own_file(&args.input).is_some() {
+        join_own_files(dataset, has_shape, cluster)
+    } else {
+        Ok(dataset)
+    }
 }
 
 /// The places that the file never observes, unless they are asked for or are the only gaps.
