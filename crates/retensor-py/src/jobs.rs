@@ -28,6 +28,8 @@ pub struct Settings {
     seed: u64,
     threads: usize,
     nonneg: bool,
+    loss: String,
+    starts: Option<usize>,
     sum_to_one: bool,
     init: Option<(Py<Model>, String)>,
     callback: Option<Py<PyAny>>,
@@ -48,6 +50,8 @@ pub struct Report {
     estimated_error_range: Option<(f64, f64)>,
     estimated_rmse: Option<f64>,
     interpolation_rmse: Option<f64>,
+    core_consistency: Option<f64>,
+    agreement: Option<f64>,
     outliers: Vec<(Vec<usize>, f64, f64)>,
     #[pyo3(item("_intervals"))]
     intervals: Option<Intervals>,
@@ -60,6 +64,7 @@ impl Settings {
         let mut options = Options::new()
             .model(self.model.parse()?)
             .seed(self.seed)
+            .loss(self.loss.parse()?)
             .non_negative(self.nonneg)
             .sum_to_one(self.sum_to_one);
         options = self
@@ -71,6 +76,7 @@ impl Settings {
             .fold(options, Options::rank);
         options =
             self.solver.as_deref().map(str::parse).transpose()?.into_iter().fold(options, Options::solver);
+        options = self.starts.into_iter().fold(options, Options::starts);
         options = self.tol.into_iter().fold(options, Options::tolerance);
         options = self.max_iters.into_iter().fold(options, Options::max_iterations);
         if let Some(seconds) = self.time_limit {
@@ -94,6 +100,8 @@ impl Settings {
             estimated_error_range: accuracy.map(|accuracy| accuracy.range.into()),
             estimated_rmse: accuracy.map(|accuracy| accuracy.rmse),
             interpolation_rmse: accuracy.and_then(|accuracy| accuracy.interpolation_rmse),
+            core_consistency: outcome.diagnostics.as_ref().and_then(|checks| checks.core_consistency),
+            agreement: outcome.diagnostics.as_ref().and_then(|checks| checks.agreement),
             outliers: outcome
                 .outliers
                 .iter()
@@ -244,6 +252,11 @@ pub fn decompose(
 ) -> PyResult<Report> {
     let tensor = tensor.as_array();
     settings.run(py, |options| retensor::decompose(&tensor, options))
+}
+
+#[pyfunction]
+pub fn decompose_sparse(py: Python<'_>, non_zeros: &Observed, settings: Settings) -> PyResult<Report> {
+    settings.run(py, |options| retensor::decompose_sparse(&non_zeros.problem, options))
 }
 
 #[pyfunction]

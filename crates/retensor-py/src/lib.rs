@@ -7,15 +7,18 @@ mod jobs;
 mod model;
 mod supervise;
 mod trust;
+mod unmix;
 
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
     use crate::algebra::{hosvd, tprod, tqr, tsvd};
     #[pymodule_export]
-    use crate::jobs::{Observed, complete, decompose, recover, recover_local};
+    use crate::jobs::{Observed, complete, decompose, decompose_sparse, recover, recover_local};
     #[pymodule_export]
     use crate::model::{Model, load};
     #[pymodule_export]
     use crate::trust::{Findings, Intervals};
+    #[pymodule_export]
+    use crate::unmix::unmix;
 }

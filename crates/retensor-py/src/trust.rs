@@ -82,10 +82,12 @@ impl Findings {
         warnings: Vec<String>,
         observed: Option<&Observed>,
         tensor: Option<PyReadonlyArrayDyn<'_, f64>>,
+        non_zeros: Option<&Observed>,
     ) -> PyResult<String> {
         let tensor = tensor.map(|tensor| tensor.as_array().to_owned());
         let given =
             observed.map(|observed| Given::Entries(&observed.problem)).or(tensor.as_ref().map(Given::Tensor));
+        let given = given.or(non_zeros.map(|listed| Given::NonZeros(&listed.problem)));
         let page = detached(py, || {
             Ok(self.report(&labels, given.unwrap_or(Given::Nothing)).warnings(&warnings).to_html())
         })?;

@@ -15,6 +15,7 @@ from ._models import CP, LL1, Average, Field, Model, Transformed, Tubal, Tucker
 from ._options import Options, Update
 from ._report import Report
 from ._result import ConvergenceWarning, DataWarning, Outlier, Record, Result, load
+from ._unmix import Unmixing, unmix
 
 if TYPE_CHECKING:
     from ._imputer import Imputer
@@ -36,6 +37,7 @@ __all__ = [
     "Transformed",
     "Tubal",
     "Tucker",
+    "Unmixing",
     "Update",
     "complete",
     "decompose",
@@ -45,6 +47,7 @@ __all__ = [
     "tprod",
     "tqr",
     "tsvd",
+    "unmix",
 ]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Array, indices, kept_by, real, sizes, whole, with_masks
-from ._containers import aligned, contents
+from ._containers import Contents, aligned, contents
 from ._options import Options, run
 from ._result import DataWarning, Result
 
@@ -45,23 +45,16 @@ def complete(
     """
     given = contents(x)
     x, restore = given.values, given.restore if coordinates is None else None
-    if given.shape is not None:
-        if coordinates is not None or shape is not None:
-            raise ValueError("a sparse array has its own coordinates and shape")
-        coordinates, shape = given.coordinates, given.shape
-        mask = None if mask is None else kept_by(aligned(mask, x, "the mask"), shape)[tuple(coordinates.T)]
+    coordinates, shape = _listing(given, coordinates, shape)
+    if given.shape is not None and mask is not None:
+        mask = kept_by(aligned(mask, x, "the mask"), given.shape)[tuple(given.coordinates.T)]
     values = real(x, "x", axes=None if coordinates is None else 1)
-    keep, doubts = _kept(x, values, mask, missing)
+    keep, doubts = kept_entries(x, values, mask, missing)
     if coordinates is None:
-        if shape is not None:
-            raise ValueError("shape goes with coordinates; reshape x itself instead")
         observed = _native.Observed.from_dense(values, keep)
         where: tuple[NDArray[np.uintp], ...] | NDArray[np.bool_] | None = None
     else:
-        rows = indices(coordinates)
-        if len(rows) != len(values):
-            raise ValueError(f"there are {len(rows)} coordinates, but {len(values)} values")
-        span = sizes(rows.max(axis=0, initial=0) + np.uintp(1) if shape is None else shape, "the shape")
+        rows, span = _places(coordinates, len(values), shape)
         known = ~np.isnan(values) if keep is None else keep & ~np.isnan(values)
         observed, where = _native.Observed.from_coordinates(span, rows[known], values[known]), tuple(rows[known].T)
     hidden = None
@@ -70,7 +63,11 @@ def complete(
     doubts += observed.doubts()
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
-    result = run(lambda settings: _native.complete(observed, level, bool(robust), settings), options, x if where is None else None)
+    result = run(
+        lambda settings: _native.complete(observed, level, bool(robust), settings),
+        options,
+        x if where is None else None,
+    )
     result.warnings += doubts
     result._observed, result._restore = observed, restore
     if hidden is not None:
@@ -116,24 +113,65 @@ def recover(
     return _score(run(lambda settings: _native.recover(values, matrix, span, settings), options), truth)
 
 
-def decompose(x: Any, *, truth: ArrayLike | None = None, **options: Unpack[Options]) -> Result:
+def decompose(
+    x: Any,
+    *,
+    coordinates: ArrayLike | None = None,
+    shape: Sequence[int] | None = None,
+    truth: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> Result:
     """Factors a tensor that has no missing entries.
 
     Without `rank`, it finds the smallest one that meets `tol`, or the one that separates signal from noise.
 
     Args:
-        x: The tensor, in any container that `complete` takes. What a sparse array does not store is zero.
+        x: The tensor, in any container that `complete` takes. With `coordinates`, their values. What a sparse
+            array or the coordinates leave out is zero; CP, which is then the default, and Tucker keep it sparse.
+        coordinates: As for `complete`.
+        shape: With `coordinates`, the tensor's shape.
         truth: A tensor to score against.
         **options: See `Options`.
     """
     given = contents(x)
-    tensor = real(given.dense(), "x")
-    result = run(lambda settings: _native.decompose(tensor, settings), options, given.values)
-    result._restore, result._given = given.restore, tensor
+    restore = given.restore if coordinates is None else None
+    coordinates, shape = _listing(given, coordinates, shape)
+    if coordinates is None:
+        tensor = real(given.values, "x")
+        result = run(lambda settings: _native.decompose(tensor, settings), options, given.values)
+        result._given = tensor
+    else:
+        values = real(given.values, "x", axes=1)
+        rows, span = _places(coordinates, len(values), shape)
+        non_zeros = _native.Observed.from_coordinates(span, rows, values)
+        result = run(lambda settings: _native.decompose_sparse(non_zeros, settings), options)
+        result._non_zeros = non_zeros
+    result._restore = restore
     return _score(result, None if truth is None else aligned(truth, given.values, "the truth"))
 
 
-def _kept(
+def _listing(
+    given: Contents, coordinates: ArrayLike | None, shape: Sequence[int] | None
+) -> tuple[Any, Sequence[int] | None]:
+    """The coordinates and the shape, a sparse container's or the caller's."""
+    if given.shape is None:
+        if coordinates is None and shape is not None:
+            raise ValueError("shape goes with coordinates; reshape x itself instead")
+        return coordinates, shape
+    if coordinates is not None or shape is not None:
+        raise ValueError("a sparse array has its own coordinates and shape")
+    return given.coordinates, given.shape
+
+
+def _places(coordinates: ArrayLike, count: int, shape: Sequence[int] | None) -> tuple[NDArray[np.uintp], list[int]]:
+    """A row of indices for each of `count` values, and the shape, which by default they span."""
+    rows = indices(coordinates)
+    if len(rows) != count:
+        raise ValueError(f"there are {len(rows)} coordinates, but {count} values")
+    return rows, sizes(rows.max(axis=0, initial=0) + np.uintp(1) if shape is None else shape, "the shape")
+
+
+def kept_entries(
     x: ArrayLike, values: Array, mask: ArrayLike | None, missing: float | None
 ) -> tuple[NDArray[np.bool_] | None, list[str]]:
     """Where an entry is kept, and what there is to say of a mask or a mark that hides none."""

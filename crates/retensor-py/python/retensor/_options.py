@@ -48,6 +48,10 @@ class Options(TypedDict, total=False):
     """The number of threads. It does not change the result."""
     nonneg: bool
     """Holds the factors of a CP or LL1 model non-negative."""
+    loss: str
+    """`squared`, or `poisson` for a CP model of counts."""
+    starts: int | None
+    """The seeds from which a CP decomposition is run. By default a small one has three."""
     sum_to_one: bool
     """Pulls the abundances of an LL1 decomposition toward a sum of one."""
     init: Any
@@ -114,7 +118,7 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
             line.show(Update(*fields))
         return bool(callback and callback(Update(*fields)))
 
-    max_iters, threads = options.get("max_iters"), options.get("threads")
+    max_iters, threads, starts = options.get("max_iters"), options.get("threads"), options.get("starts")
     settings = SimpleNamespace(
         model=options.get("model", "auto"),
         rank=_rank_text(options.get("rank")),
@@ -125,6 +129,8 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
         seed=whole(options.get("seed", 0), "the seed"),
         threads=0 if threads is None else min(whole(threads, "threads", least=1), 1024),
         nonneg=bool(options.get("nonneg")),
+        loss=options.get("loss", "squared"),
+        starts=None if starts is None else whole(starts, "starts", least=1),
         sum_to_one=bool(options.get("sum_to_one")),
         init=_start(options.get("init")),
         callback=observe if callback or options.get("progress") else None,

@@ -17,7 +17,7 @@ from ._models import Model, from_handle
 from ._report import Labels, Report
 
 # The intervals go with the saved model, and the others serve only the report.
-_NOT_PICKLED = ("_intervals", "_findings", "_given")
+_NOT_PICKLED = ("_intervals", "_findings", "_given", "_non_zeros")
 
 
 class ConvergenceWarning(UserWarning):
@@ -76,6 +76,11 @@ class Result:
     channels: list[dict[str, Any]] = field(default_factory=list, repr=False)
     """The same two figures for each channel, with its label."""
     outliers: list[Outlier] = field(default_factory=list, repr=False)
+    core_consistency: float | None = None
+    """In a CP decomposition, in percent: above 90 the data bears out this many terms, and below 50 it does not."""
+    agreement: float | None = None
+    """In a CP decomposition from several starts, the least factor match score of another. 1 means the same factors."""
+    _non_zeros: _native.Observed | None = field(default=None, repr=False)
     _restore: Restore | None = field(default=None, repr=False)
     _intervals: _native.Intervals | None = field(default=None, repr=False)
     _findings: _native.Findings | None = field(default=None, repr=False)
@@ -126,7 +131,7 @@ class Result:
         """The page that `retensor --report` writes. With a path it is saved too."""
         if self._findings is None:
             raise ValueError("a result that was loaded or unpickled has no report; make it before saving")
-        report = Report(self._findings.page(self._labels, self.warnings, self._observed, self._given))
+        report = Report(self._findings.page(self._labels, self.warnings, self._observed, self._given, self._non_zeros))
         if path is not None:
             report.save(path)
         return report
@@ -153,7 +158,9 @@ class Result:
             (path := Path(folder, "model.npz")).write_bytes(state["_handle"])
             observed = state["_observed"] and _native.Observed.from_coordinates(*state["_observed"])
             loaded = load(path)
-        self.__dict__.update(loaded.__dict__ | state, _handle=loaded._handle, _intervals=loaded._intervals, _observed=observed)
+        self.__dict__.update(
+            loaded.__dict__ | state, _handle=loaded._handle, _intervals=loaded._intervals, _observed=observed
+        )
 
     def predict(self, coordinates: ArrayLike) -> Array:
         """The model's values at some coordinates, one row each, without forming the tensor."""
