@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import baselines
+import factors
 import libraries
 import numpy as np
 from timing import Contestant, Task
@@ -23,6 +24,9 @@ CONTESTANTS: dict[str, Contestant] = {
     "pyTensorlab cpd": libraries.tensorlab_cpd,
     "pyTensorlab mlsvd_rsi": libraries.tensorlab_mlsvd,
     "pyttb hosvd": libraries.pyttb_hosvd,
+    "pygenten cp_als": factors.pygenten_als,
+    "pyttb cp_apr": factors.pyttb_apr,
+    "pyTensorlab cpd, dense": factors.tensorlab_dense_cpd,
     "our NumPy Midas-LL1": baselines.midas,
     "our NumPy StoTAM": baselines.stotam,
     "our NumPy Alt-ScalePGD-Min": baselines.alt_scale_pgd_min,

@@ -1,6 +1,7 @@
 //! `cargo xtask compare`: the same data and threads for each side, in turn, each in a fresh process.
 
 mod accuracy;
+mod factors;
 mod ours;
 mod rows;
 mod scaling;
@@ -110,6 +111,12 @@ fn worker(name: &str, folder: &Path) -> Result<Command> {
     Ok(command)
 }
 
+fn peer(python: &Path, name: &str, folder: &Path) -> Command {
+    let mut command = Command::new(python);
+    command.arg("-B").arg(crate::workspace().join("benches/peers/run.py")).arg(name).arg(folder);
+    command
+}
+
 /// One run, with its error computed here from the estimate that it leaves.
 fn measure(command: Command, row: &Row, folder: &Path, threads: usize) -> Result<Run> {
     let report = report_of(command, if row.per_iteration { 1 } else { threads })?;
@@ -133,6 +140,7 @@ pub fn run(args: &Args) -> Result<()> {
     let (name, home) = (args.name.as_deref(), crate::workspace().join("target/compare"));
     if name == Some("list") {
         ROWS.iter().for_each(|row| println!("{:<16}{}", row.name, row.about));
+        factors::ROWS.iter().for_each(|(name, about)| println!("{name:<16}{about}"));
         println!(
             "{:<16}time and memory as the observed entries grow, and on one thread against two",
             "scaling"
@@ -146,14 +154,23 @@ pub fn run(args: &Args) -> Result<()> {
         })
     };
     let chosen: Vec<&Row> = ROWS.iter().filter(is_chosen).collect();
+    let on_factors: Vec<_> = factors::ROWS
+        .iter()
+        .filter(|(own, _)| name.is_none_or(|name| name == *own || name == "speed"))
+        .collect();
+    let has_rows = !chosen.is_empty() || !on_factors.is_empty();
     ensure!(
-        !chosen.is_empty() || matches!(name, Some("scaling" | "accuracy")),
+        has_rows || matches!(name, Some("scaling" | "accuracy")),
         "there is no such row; see `cargo xtask compare list`"
     );
     std::fs::create_dir_all(&home)?;
-    let python = (!args.no_peers && !chosen.is_empty()).then(|| install_peers(&home)).transpose()?;
+    let python = (!args.no_peers && has_rows).then(|| install_peers(&home)).transpose()?;
     for row in chosen {
         compare_row(row, args, &home.join("data"), python.as_deref())?;
+    }
+    for (name, about) in on_factors {
+        println!("{name}: {about}");
+        factors::run(name, args, &home.join("data"), python.as_deref())?;
     }
     if name.is_none_or(|name| name == "accuracy") {
         accuracy::run(args, &home)?;
@@ -178,15 +195,7 @@ fn compare_row(row: &Row, args: &Args, folder: &Path, python: Option<&Path>) -> 
             runs.iter_mut().enumerate().filter(|(_, runs)| runs.iter().all(|run| run.seconds < SLOW_SECONDS))
         {
             let command = match (row.ours.get(index), python) {
-                (None, Some(python)) => {
-                    let mut command = Command::new(python);
-                    command
-                        .arg("-B")
-                        .arg(crate::workspace().join("benches/peers/run.py"))
-                        .arg(peers[index - row.ours.len()])
-                        .arg(folder);
-                    command
-                }
+                (None, Some(python)) => peer(python, peers[index - row.ours.len()], folder),
                 (ours, _) => worker(ours.unwrap_or(&""), folder)?,
             };
             runs.push(measure(command, row, folder, args.threads)?);

@@ -16,7 +16,7 @@ use retensor::{Factored, Model, Options, Outcome, Rank, SolverKind, complete, de
 use serde_json::{Value, json};
 use tensor_core::metrics::relative_error;
 
-use super::{load, save, scaling};
+use super::{factors, load, save, scaling};
 
 struct Timed {
     model: Model,
@@ -81,6 +81,9 @@ pub fn work(name: &str, folder: &Path) -> Result<()> {
         return scaling::work(case);
     }
     let task: Value = serde_json::from_str(&std::fs::read_to_string(folder.join("task.json"))?)?;
+    if let Some(case) = name.strip_prefix(factors::PREFIX) {
+        return factors::work(case, folder, &task);
+    }
     let (ranks, target): (Vec<usize>, f64) =
         (serde_json::from_value(task["ranks"].clone())?, serde_json::from_value(task["target"].clone())?);
     let seed = serde_json::from_value(task["seed"].clone())?;
