@@ -41,7 +41,7 @@ const EXPERIMENTS: [Experiment; 20] = [
     ("midas-table2", "The same on Pavia", midas::table_2),
     ("midas-table3", "Midas-LL1 against MVNTF on Carphone", midas::table_3),
     ("midas-table4", "Midas-LL1 against MVNTF on Foreman", midas::table_4),
-    ("unmixing", "Endmembers of Samson and Jasper Ridge", unmixing::run),
+    ("unmixing", "Unmixing beside N-FINDR and VCA", unmixing::run),
 ];
 
 pub fn run(id: &str, full: bool, data: Option<PathBuf>) -> Result<()> {
