@@ -42,7 +42,10 @@ def pygenten_als(task: Task) -> Result:
 
     def solve(places: Any, shape: tuple[int, ...], counts: Array) -> tuple[Any, int]:
         tensor = pygenten.Sptensor(tuple(map(int, shape)), places, counts)
-        model, _, history = pygenten.cp_als(tensor, rank=task.ranks[0], seed=task.seed + 1, printitn=0)
+        # On a CPU this way of summing is faster than its default.
+        model, _, history = pygenten.cp_als(
+            tensor, rank=task.ranks[0], seed=task.seed + 1, printitn=0, mttkrp_method=pygenten.MttkrpDuplicated
+        )
         return pygenten.make_ttb_ktensor(model), history.lastEntry().iteration
 
     return _on_counts(task, solve)
