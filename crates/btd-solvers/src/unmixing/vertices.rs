@@ -22,6 +22,8 @@ const SHIFTS: usize = 2;
 const MAX_BLUR: f64 = 0.15;
 /// Its vertex replaces the purest pixels if the others' share of those is more than this many times that.
 const CLEARLY_MIXED: f64 = 1.5;
+/// Those pixels still count as pure if that share is below this.
+const NEARLY_PURE: f64 = 0.08;
 
 pub(super) struct Found {
     /// A column for each material.
@@ -73,9 +75,10 @@ pub(super) fn find(pixels: &Array2<f64>, scatter: f64, varies: bool) -> Result<F
     {
         let shares = matmul(&pseudo_inverse(&outer, 1e-12)?, &found.vertices)?;
         for (material, shares) in shares.columns().into_iter().enumerate() {
-            if 1.0 - shares[material] / shares.sum() > (CLEARLY_MIXED * blurs[material]).max(1e-3) {
+            let impurity = 1.0 - shares[material] / shares.sum();
+            if impurity > (CLEARLY_MIXED * blurs[material]).max(1e-3) {
                 found.vertices.column_mut(material).assign(&outer.column(material));
-                found.is_pure[material] = false;
+                found.is_pure[material] = impurity < NEARLY_PURE;
             }
         }
     }
