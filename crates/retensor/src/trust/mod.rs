@@ -113,6 +113,9 @@ impl<'a> Trust<'a> {
         let gain = (self.spread.at(&self.gaps) / own).ln().mean().unwrap_or(0.0).exp();
         let ratios = self.held.for_calibration(&(&self.held.errors / &self.spreads), self.problem())?;
         let tail = (1.0 - level) / 2.0;
+        // The entries of one gap miss together, so a few large gaps give only a rough quantile. Half its deviation is allowed for.
+        let doubt = if self.held.gap_size > 2.0 { 0.5 * (tail / self.held.gap_count).sqrt() } else { 0.0 };
+        let tail = tail - doubt.min(tail / 3.0);
         let [below, above] = [-1.0, 1.0].map(|side| upper_quantile(&(side * &ratios), tail, self.problem()));
         Ok(intervals.calibrated(level, [gain * below?, gain * above?]))
     }
