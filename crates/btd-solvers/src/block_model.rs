@@ -96,3 +96,10 @@ pub(crate) fn adopt<M: BlockModel>(start: &M, shape: &[usize], ranks: &[usize], 
     terms.factors[last] /= unit;
     Ok(terms)
 }
+
+/// The model in the caller's units.
+pub(crate) fn to_model<M: BlockModel>(own: &Terms, unit: f64, keep_spectra: bool) -> Result<M> {
+    let mut terms = own.clone();
+    terms.factors[own.last()] *= unit;
+    M::from_terms(terms, keep_spectra)
+}

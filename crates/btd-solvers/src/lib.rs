@@ -29,6 +29,7 @@ mod midas;
 mod mvntf;
 mod observed;
 mod poisson;
+mod settings;
 mod slices;
 mod sparse;
 mod terms;

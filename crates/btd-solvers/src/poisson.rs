@@ -8,12 +8,12 @@ use tensor_core::random::Stream;
 use tensor_core::{AllReduce, Contiguous, Cp, Error, Result};
 
 use crate::Als;
-use crate::als::accelerated::{Accelerated, AlsRun, Fit, Sweep};
+use crate::als::accelerated::{Accelerated, AlsRun};
+use crate::als::sweep::{Fit, Sweep};
 use crate::als::trials::best_trial;
-use crate::dense::make_non_negative;
 use crate::slices::{Design, Slices, Weight};
 use crate::sparse::trial_sweeps;
-use crate::terms::Terms;
+use crate::terms::{Terms, make_non_negative};
 
 /// An entry is held above this share of its column's mean. A multiplicative update could not lift it from zero.
 const FLOOR: f64 = 1e-9;

@@ -6,12 +6,11 @@ use tensor_core::linalg::{dot, gram};
 use tensor_core::random::Stream;
 use tensor_core::{AllReduce, Result};
 
-use crate::als::Settings;
-use crate::als::accelerated::{Fit, Sweep};
+use crate::als::sweep::{Fit, Sweep};
 use crate::als::trials::{TRIAL_BUDGET, best_trial};
-use crate::dense::make_non_negative;
+use crate::settings::Settings;
 use crate::slices::{Design, Slices, Weight};
-use crate::terms::{Terms, column_energies, unit_of};
+use crate::terms::{Terms, column_energies, make_non_negative, unit_of};
 use crate::update::Update;
 
 /// Terms are fitted to the tensor divided by `unit`, whose norm is 1.

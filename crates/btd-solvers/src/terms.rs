@@ -7,8 +7,6 @@ use tensor_core::linalg::{gram, norm, set_product};
 use tensor_core::random::Stream;
 use tensor_core::{Cp, Error, Result, khatri_rao};
 
-use crate::block_model::BlockModel;
-
 /// The last factor has one column for each term. The others have `ranks[r]` columns for term r.
 #[derive(Clone, Debug)]
 pub struct Terms {
@@ -28,13 +26,6 @@ impl Terms {
             factors: shape.iter().enumerate().map(|(mode, &size)| draw((size, columns(mode)))).collect(),
             ranks: ranks.to_vec(),
         }
-    }
-
-    /// The model in the caller's units.
-    pub(crate) fn to_model<M: BlockModel>(&self, unit: f64, keep_spectra: bool) -> Result<M> {
-        let mut terms = self.clone();
-        terms.factors[self.last()] *= unit;
-        M::from_terms(terms, keep_spectra)
     }
 
     pub(crate) fn last(&self) -> usize {
@@ -169,4 +160,23 @@ pub(crate) fn checked_norm(tensor: &ndarray::ArrayViewD<f64>) -> Result<f64> {
         Error::check_finite("the tensor", tensor)?;
     }
     Error::check_non_negative("the norm of the tensor", norm).and(Ok(norm))
+}
+
+/// Gives each column the signs that keep most of it, then lifts what is negative to just above zero.
+pub(crate) fn make_non_negative(terms: &mut Terms) {
+    let (last, owners) = (terms.last(), terms.owners());
+    let lean = |factor: &Array2<f64>| factor.mapv(|value| value * value.abs()).sum_axis(Axis(0));
+    let spectrum_signs = lean(&terms.factors[last]).signum();
+    terms.factors[last] *= &spectrum_signs;
+    let mut carried = spectrum_signs.select(Axis(0), &owners);
+    for factor in &mut terms.factors[1..last] {
+        let signs = lean(factor).signum();
+        *factor *= &signs;
+        carried *= &signs;
+    }
+    terms.factors[0] *= &carried;
+    for factor in &mut terms.factors {
+        let floors = (column_energies(factor) / factor.nrows() as f64).sqrt() * 1e-3;
+        factor.zip_mut_with(&floors, |value, &floor| *value = if *value < 0.0 { floor } else { *value });
+    }
 }

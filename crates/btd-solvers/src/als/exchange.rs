@@ -8,8 +8,8 @@ use tensor_core::Result;
 use tensor_core::linalg::pseudo_inverse;
 use tensor_core::random::Stream;
 
-use super::accelerated::{Accelerated, Sweep};
-use super::trials::EXACT;
+use super::accelerated::Accelerated;
+use super::sweep::{EXACT, Sweep};
 use crate::terms::{Terms, column_energies};
 
 /// The most sweeps with the spare term, and again without it.

@@ -2,7 +2,7 @@
 
 use tensor_core::Result;
 
-use super::accelerated::{Fit, Sweep};
+use super::sweep::{Fit, Sweep};
 use crate::terms::Terms;
 
 /// A sweep that gains less than this share of the objective is slow, and with less than this it is about to stall.

@@ -3,8 +3,9 @@
 use tensor_core::Result;
 use tensor_core::random::Stream;
 
-use super::accelerated::{Accelerated, Sweep};
+use super::accelerated::Accelerated;
 use super::exchange;
+use super::sweep::{EXACT, Sweep};
 use crate::terms::Terms;
 
 /// Multiply-adds to spend on trial runs, about.
@@ -12,9 +13,7 @@ pub(crate) const TRIAL_BUDGET: usize = 1 << 29;
 pub(crate) const TRIAL_SWEEPS: usize = 150;
 /// A trial ends when a sweep gains less than this share.
 pub(crate) const TRIAL_GAIN: f64 = 1e-4;
-/// A trial that fits this well has found the answer.
-pub(crate) const EXACT: f64 = 1e-7;
-/// So has one whose objective this many others have reached too, within this share.
+/// A trial has found the answer if this many others have reached its objective too, within this share.
 const CONFIRMATIONS: usize = 2;
 const SAME: f64 = 1e-5;
 

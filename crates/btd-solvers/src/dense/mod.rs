@@ -8,13 +8,12 @@ mod start;
 pub(crate) use algebraic::purest_fibres;
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, CowArray, Ix2, s};
 use rayon::prelude::*;
-pub(crate) use start::make_non_negative;
 use tensor_core::linalg::{add_product, dot, gram, matmul, norm, set_product};
 use tensor_core::{Result, khatri_rao, memory};
 
 use self::sketch::Sketch;
-use crate::als::Settings;
-use crate::als::accelerated::{Fit, Sweep};
+use crate::als::sweep::{Fit, Sweep};
+use crate::settings::Settings;
 use crate::terms::{Terms, checked_norm, column_energies, unit_of};
 use crate::update::Update;
 
@@ -35,6 +34,15 @@ pub(crate) struct DenseSweep<'a> {
     settings: &'a Settings,
     /// While there is one, sweeps use it in place of the tensor.
     sketch: Option<Sketch>,
+}
+
+/// The last mode's right-hand sides, for the fibres divided by `unit`.
+pub(crate) fn last_right_sides(
+    fibres: ArrayView2<f64>,
+    unit: f64,
+    maps: &Array2<f64>,
+) -> Result<Array2<f64>> {
+    Ok(matmul(maps, &fibres)?.reversed_axes() / unit)
 }
 
 /// `‖fibres / unit − mapsᵀ spectraᵀ‖²`, from the entries themselves.
@@ -102,7 +110,7 @@ impl<'a> DenseSweep<'a> {
     fn contracted_with_maps(&self, maps: &Array2<f64>) -> Result<Array2<f64>> {
         match &self.sketch {
             Some(sketch) => matmul(&sketch.basis, &matmul(&sketch.coordinates, &maps.t())?),
-            None => Ok(matmul(maps, &self.fibres)?.reversed_axes() / self.unit),
+            None => last_right_sides(self.fibres.view(), self.unit, maps),
         }
     }
 
@@ -181,7 +189,7 @@ impl<'a> DenseSweep<'a> {
 impl Sweep for DenseSweep<'_> {
     fn measure(&self, terms: &Terms) -> Result<Fit> {
         let (maps, last) = (terms.maps()?, terms.last());
-        let right_sides = matmul(&maps, &self.fibres)?.reversed_axes() / self.unit;
+        let right_sides = last_right_sides(self.fibres.view(), self.unit, &maps)?;
         Ok(self.fit(
             self.squared_residual(&maps, &terms.design_gram(last, 0.0), &terms.factors[last], &right_sides)?,
             &maps,

@@ -8,10 +8,11 @@ use tensor_core::{Result, st_hosvd};
 use super::DenseSweep;
 use super::algebraic::{from_pencil, from_spectra, purest_fibres};
 use super::sketch::Sketch;
-use crate::als::Settings;
-use crate::als::accelerated::{Accelerated, Fit, Sweep};
+use crate::als::accelerated::Accelerated;
+use crate::als::sweep::{Fit, Sweep};
 use crate::als::trials::{TRIAL_BUDGET, TRIAL_GAIN, TRIAL_SWEEPS, best_trial};
-use crate::terms::{Terms, column_energies, core_shape};
+use crate::settings::Settings;
+use crate::terms::{Terms, core_shape, make_non_negative};
 use crate::update::Update;
 
 /// Starts tried on a sketch once the first has levelled off, and the share of its objective that one must stay under.
@@ -182,24 +183,5 @@ impl DenseSweep<'_> {
         terms.factors[0] *= &scales.select(Axis(1), &owners);
         terms.factors[last] /= &scales;
         Ok(())
-    }
-}
-
-/// Gives each column the signs that keep most of it, then lifts what is negative to just above zero.
-pub(crate) fn make_non_negative(terms: &mut Terms) {
-    let (last, owners) = (terms.last(), terms.owners());
-    let lean = |factor: &Array2<f64>| factor.mapv(|value| value * value.abs()).sum_axis(Axis(0));
-    let spectrum_signs = lean(&terms.factors[last]).signum();
-    terms.factors[last] *= &spectrum_signs;
-    let mut carried = spectrum_signs.select(Axis(0), &owners);
-    for factor in &mut terms.factors[1..last] {
-        let signs = lean(factor).signum();
-        *factor *= &signs;
-        carried *= &signs;
-    }
-    terms.factors[0] *= &carried;
-    for factor in &mut terms.factors {
-        let floors = (column_energies(factor) / factor.nrows() as f64).sqrt() * 1e-3;
-        factor.zip_mut_with(&floors, |value, &floor| *value = if *value < 0.0 { floor } else { *value });
     }
 }

@@ -3,14 +3,13 @@
 use ndarray::{Array2, ArrayView3, ArrayViewD, Axis};
 use rayon::prelude::*;
 use solver_core::Run;
-use tensor_core::linalg::matmul;
 use tensor_core::random::Stream;
 use tensor_core::{Error, Ll1, Result};
 
 use super::Midas;
 use super::steps::Steps;
 use crate::block_model::{adopt, check_ranks};
-use crate::dense::{expanded_distance, squared_distance};
+use crate::dense::{expanded_distance, last_right_sides, squared_distance};
 use crate::terms::{Terms, checked_norm, column_energies};
 
 const PAPER_STEP: f64 = 0.1;
@@ -30,7 +29,7 @@ impl Target<'_> {
         let (maps, whole) = (terms.maps()?, if self.norm > 0.0 { self.norm / self.unit } else { 1.0 });
         if self.tensor.is_standard_layout() {
             let fibres = self.tensor.into_shape_with_order((maps.ncols(), self.tensor.dim().2))?;
-            let right_sides = matmul(&maps, &fibres)?.reversed_axes() / self.unit;
+            let right_sides = last_right_sides(fibres.view(), self.unit, &maps)?;
             if let Some(squares) = expanded_distance(
                 (self.norm / self.unit).powi(2),
                 &terms.design_gram(2, 0.0),
@@ -121,7 +120,7 @@ impl Run for Epochs<'_> {
     }
 
     fn model(&self) -> Result<Ll1> {
-        self.terms.to_model(self.target.unit, false)
+        crate::block_model::to_model(&self.terms, self.target.unit, false)
     }
 
     fn patience(&self) -> usize {

@@ -7,10 +7,9 @@ use sensing::Operator;
 use tensor_core::Result;
 
 use super::ObservedSweep;
-use crate::als::accelerated::{Fit, Sweep};
 use crate::als::exchange::least_needed;
-use crate::dense::make_non_negative;
-use crate::terms::Terms;
+use crate::als::sweep::{Fit, Sweep};
+use crate::terms::{Terms, make_non_negative};
 use crate::update::Update;
 
 /// A sweep that leaves more than this share of the residual is slow.

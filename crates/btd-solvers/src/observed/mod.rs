@@ -9,8 +9,8 @@ use sensing::{Entries, Operator, Problem};
 use tensor_core::{AllReduce, Factored, Result};
 
 use self::rows::Penalty;
-use crate::als::Settings;
-use crate::als::accelerated::{Fit, Sweep};
+use crate::als::sweep::{Fit, Sweep};
+use crate::settings::Settings;
 use crate::slices::{Design, Slices};
 use crate::terms::{Terms, column_energies, unit_of};
 

@@ -6,10 +6,11 @@ use tensor_core::random::Stream;
 use tensor_core::{Cp, Factored, Result};
 
 use super::{DORMANT, ObservedSweep};
-use crate::als::Settings;
-use crate::als::accelerated::{Accelerated, Sweep};
-use crate::dense::{DenseSweep, make_non_negative};
-use crate::terms::{Terms, core_shape};
+use crate::als::accelerated::Accelerated;
+use crate::als::sweep::Sweep;
+use crate::dense::DenseSweep;
+use crate::settings::Settings;
+use crate::terms::{Terms, core_shape, make_non_negative};
 use crate::update::Update;
 
 /// Entries of the start's Tucker core, at most.

@@ -7,7 +7,6 @@ use std::ops::Range;
 use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
 use sensing::{Entries, Problem};
-pub(crate) use sums::Weight;
 use tensor_core::linalg::add_gram;
 use tensor_core::{Result, memory};
 
@@ -35,6 +34,15 @@ pub(crate) struct Design {
     unknowns: usize,
     /// If several columns share one unknown, the columns of each; otherwise empty.
     shared: Vec<Range<usize>>,
+}
+
+/// What an entry's design row is multiplied by.
+#[derive(Clone, Copy)]
+pub(crate) enum Weight<'a> {
+    One,
+    Value,
+    /// The value over its prediction, for this factor of the slices' own mode.
+    Ratio(&'a Array2<f64>),
 }
 
 impl Design {

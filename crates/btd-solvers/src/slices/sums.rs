@@ -5,19 +5,10 @@ use std::ops::Range;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::{Design, GROUP, Group, Slices};
+use super::{Design, GROUP, Group, Slices, Weight};
 
 /// Entries of one task. Tasks cut through slices, since a few of those may hold most of the entries.
 const TASK_ENTRIES: usize = 1 << 14;
-
-/// What an entry's design row is multiplied by.
-#[derive(Clone, Copy)]
-pub(crate) enum Weight<'a> {
-    One,
-    Value,
-    /// The value over its prediction, for this factor of the slices' own mode.
-    Ratio(&'a Array2<f64>),
-}
 
 impl Slices {
     /// A row for each slice.

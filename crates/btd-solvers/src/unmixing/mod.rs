@@ -21,12 +21,9 @@ use tensor_core::random::Stream;
 use tensor_core::{Error, Ll1, Result, memory};
 
 use self::pixels::Pixels;
-use self::subspace::Subspace;
+use self::subspace::{MAX_MATERIALS, SAMPLE, Subspace};
 use crate::terms::column_energies;
 
-const MAX_MATERIALS: usize = 32;
-/// The spectra are found from at most this many pixels.
-const SAMPLE: usize = 1 << 16;
 /// Where the brightness of pixels varies by more than this share, the materials' own levels cannot be told from shading.
 const SHADED: f64 = 0.2;
 

@@ -7,9 +7,11 @@ use tensor_core::linalg::{eigh, gram, matmul, solve_gram};
 use tensor_core::random::Stream;
 
 use super::pixels::Pixels;
-use super::{MAX_MATERIALS, SAMPLE};
 use crate::terms::column_energies;
 
+pub(super) const MAX_MATERIALS: usize = 32;
+/// The spectra are found from at most this many pixels.
+pub(super) const SAMPLE: usize = 1 << 16;
 /// Gaps in a smaller sample are drawn so many times, from a model with this many components beyond the materials.
 const SAMPLE_WITH_GAPS: usize = 1 << 13;
 const DRAWS: usize = 16;
