@@ -277,3 +277,28 @@ fn add_scaled<S: Simd>(simd: S, width: usize, sum: &mut [S::f64s], weight: f64, 
         sum[lane] = simd.mul_add_e_f64s(weight, term[lane], sum[lane]);
     }
 }
+
+#[cfg(test)]
+mod identities {
+    use ndarray::{Array2, Axis};
+    use proptest::prelude::*;
+    use tensor_core::random::Stream;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn the_misfit_is_right_at_the_width_of_neon(vectors in 1..15_usize, count in 1..40_u32, seed: u64) {
+            let (mut stream, width) = (Stream::new(seed, "test"), 2 * vectors);
+            let (factor, vector, values) = (stream.gaussian((count as usize, width)), stream.gaussian(width), stream.gaussian(count as usize));
+            let (padded, positions) = (Padded::new(&factor, width), Vec::from_iter(0..count));
+            let (mut sums, mut gradient) = (vec![0.0; width], padded.zeros_like());
+            let task = Task::Misfit { vectors: vector.as_slice().unwrap(), values: values.as_slice().unwrap(), sums: &mut sums, gradient: &mut gradient, scratch: &mut Vec::new() };
+            let squares = pulp::Scalar128b.vectorize(Job(Fibres { starts: &[0, count], positions: &positions, factor: &padded }, task));
+            let residual = factor.dot(&vector) - &values;
+            let outer: Array2<f64> = &residual.view().insert_axis(Axis(1)) * &vector;
+            prop_assert!((squares - residual.dot(&residual)).abs() < 1e-9);
+            prop_assert!((residual.dot(&factor) - ndarray::aview1(&sums)).iter().chain(&(gradient.to_array(width)? - outer)).all(|miss| miss.abs() < 1e-9));
+        }
+    }
+}

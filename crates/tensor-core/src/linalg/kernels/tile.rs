@@ -272,3 +272,22 @@ impl Block<'_> {
         M
     }
 }
+
+#[cfg(test)]
+mod identities {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::random::Stream;
+
+    proptest! {
+        #[test]
+        fn the_tile_is_right_at_the_width_of_neon(rows in 1..20_usize, inner in 1..9_usize, columns in 1..20_usize, seed: u64) {
+            let mut stream = Stream::new(seed, "test");
+            let (left, right, mut out) = (stream.gaussian((rows, inner)), stream.gaussian((inner, columns)), stream.gaussian((rows, columns)));
+            let expected = &out - left.dot(&right);
+            pulp::Scalar128b.vectorize(&Block::new(out.view_mut(), Store::Subtract, left.view(), right.view()).unwrap());
+            prop_assert!((out - expected).iter().all(|miss| miss.abs() < 1e-12));
+        }
+    }
+}
