@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 import subprocess
@@ -14,6 +15,15 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference files are not beside the checkout")
     return folder
+
+
+@pytest.fixture
+def accuracy(shared):
+    """The module that holds the reference workloads."""
+    spec = importlib.util.spec_from_file_location("accuracy", shared / "accuracy.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 @pytest.fixture

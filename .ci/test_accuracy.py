@@ -1,12 +1,10 @@
 """The reference workloads and failing inputs, with no flags."""
 
-import importlib.util
-
 import numpy as np
 import pytest
 
 # These two miss their targets, as docs/performance.md says, and are held to what they reach.
-REACHED = {"hangzhou-days-30": {"mape": 18.0, "rmse": 52.0}, "citysim": {"mape": 9.49, "rmse": 2.838}}
+REACHED = {"hangzhou-days-30": {"mape": 18.0, "rmse": 52.0}, "citysim": {"mape": 9.07, "rmse": 2.7}}
 
 
 def interpolated(given, axis):
@@ -27,10 +25,7 @@ def case(shared, run):
     return case
 
 
-def test_real_data_meets_its_targets(shared, run):
-    spec = importlib.util.spec_from_file_location("accuracy", shared / "accuracy.py")
-    accuracy = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(accuracy)
+def test_real_data_meets_its_targets(accuracy, run):
     misses = []
     for name, targets in (accuracy.TARGETS | REACHED).items():
         truth, given, scored = accuracy.load(name)

@@ -111,3 +111,25 @@ def test_a_killed_rank_leaves_a_model_that_resumes(run):
 def test_the_launcher_of_another_mpi_is_noticed(run):
     launcher = ["env", "UCX_TLS=self,sm", "OMPI_COMM_WORLD_RANK=1", "OMPI_COMM_WORLD_SIZE=4"]
     assert "started 4 processes, but MPI joined 1" in run("complete", "x.npy", fails=True, launcher=launcher)
+
+
+@pytest.mark.parametrize("flags", ["--rank 2", "--rank 2,2,2", "--rank 2 --loss poisson"])
+def test_ranks_share_a_sparse_decomposition(run, flags):
+    random = np.random.default_rng(0)
+    x = random.poisson(np.einsum("ir,jr,kr->ijk", *(2 * random.random((size, 2)) ** 3 for size in (20, 17, 8))))
+    np.savetxt("x.tns", np.c_[np.argwhere(x) + 1, x[x > 0]], fmt="%d")
+    single, split = (
+        run("decompose", "x.tns", *flags.split(), "--json", launcher=launcher) for launcher in ((), mpirun(3))
+    )
+    assert split["residual"] == pytest.approx(single["residual"], rel=1e-4)
+
+
+def test_ranks_agree_on_intervals_and_outliers(run):
+    x = np.load("x.npy")
+    x.flat[::41] += 30
+    np.save("x.npy", x)
+    found = []
+    for launcher in (), mpirun(2):
+        summary = run("complete", "x.npy", "--rank", 2, "--upper", "high.npy", "--json", launcher=launcher)
+        found.append((summary["outliers"], np.load("high.npy")))
+    assert found[0][0] == found[1][0] > 20 and np.allclose(found[0][1], found[1][1], atol=0.01)
