@@ -22,6 +22,8 @@ const REPEATS: f64 = 0.02;
 const SPARSE: f64 = 20.0;
 /// Keys of a wide table have at least this share of their combinations in it.
 const DENSE: f64 = 0.2;
+/// In so few rows, a key seldom repeats either.
+const FEW_ROWS: f64 = 8.0;
 /// No one lists the entries of a tensor with more modes.
 const MANY_KEYS: usize = 7;
 
@@ -177,7 +179,7 @@ impl Roles {
                     && varies
                     && (has_fractions
                         || others.len() > 1
-                        || seldom_repeats
+                        || seldom_repeats && (rows > FEW_ROWS || self.has_time())
                         || sizes(at) > 20.0 && self.has_time())
                 || !self.keys.is_empty()
                     && has_fractions
