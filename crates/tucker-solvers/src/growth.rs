@@ -9,7 +9,9 @@ use tensor_core::{Error, Factored, Result, Tucker, mode_singular_values};
 
 /// A stage admits singular values down to this share of the largest new one.
 const ADMITTED: f64 = 0.8;
-/// A component joins alone if it leaves less than this share of the squared residual; or this, if the last one did.
+/// Measurements are scarce below this share of the entries.
+const SCARCE: f64 = 0.08;
+/// A component then joins alone if it leaves less than this share of the squared residual; or this, if the last one did.
 const DOMINANT: [f64; 2] = [0.7, 0.95];
 
 /// The first stage's model: the strong part of the spectral start.
@@ -34,10 +36,19 @@ pub(crate) fn next_stage<O: Operator + ?Sized>(
 ) -> Result<(Tucker, bool)> {
     let corrected =
         |ranks: &[usize]| model.plus(&problem.spectral_correction(model, ranks, seed)?)?.orthonormalized();
+    if !is_scarce(problem) {
+        return Ok((admit(problem, &corrected(target)?, model.ranks(), target)?, false));
+    }
     let single = corrected(&vec![1; target.len()])?;
     let is_dominant = misfit(problem, &single)? < DOMINANT[usize::from(was_lone)] * squared_residual;
     let sum = if is_dominant { single } else { corrected(target)? };
     Ok((admit(problem, &sum, model.ranks(), target)?, is_dominant))
+}
+
+/// Whether the measurements are so few that a correction is mostly sampling noise.
+pub(crate) fn is_scarce<O: Operator + ?Sized>(problem: &Problem<O>) -> bool {
+    (problem.measurement_count() as f64)
+        < SCARCE * problem.shape().iter().map(|&size| size as f64).product::<f64>()
 }
 
 fn misfit<O: Operator + ?Sized>(problem: &Problem<O>, model: &Tucker) -> Result<f64> {

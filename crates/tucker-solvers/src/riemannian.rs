@@ -89,7 +89,7 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for Riemannian {
         Ok(Box::new(Descent {
             solver: self,
             problem,
-            is_lone: model.ranks().iter().all(|&rank| rank == 1),
+            is_lone: growth::is_scarce(problem) && model.ranks().iter().all(|&rank| rank == 1),
             current: Iterate::at(problem, model)?,
             last: None,
             settled: false,
