@@ -78,6 +78,11 @@ impl Output {
         matches!(Format::of(&self.target), Ok(Format::Tns | Format::Csv | Format::Tsv | Format::Xlsx))
     }
 
+    /// Whether the format holds only the whole numbers of a picture, and no gaps.
+    pub fn is_picture(&self) -> bool {
+        matches!(Format::of(&self.target), Ok(Format::Png | Format::Folder | Format::Video))
+    }
+
     /// Whether a dense tensor with this metadata becomes a long table, which has room for [more columns](Dataset::columns).
     pub fn is_long_table(&self, metadata: &Metadata) -> bool {
         matches!(Format::of(&self.target), Ok(Format::Csv | Format::Tsv | Format::Xlsx))

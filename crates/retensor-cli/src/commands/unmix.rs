@@ -85,8 +85,19 @@ pub fn run(args: &Unmix, cluster: &Cluster) -> Result<()> {
         ),
         (spectra, found.spectra.clone().into_dyn(), Metadata::of_wide_table(&band_name, &labels, &names)),
     ];
-    for (output, tensor, metadata) in tensors {
-        output.map(|output| write(&output, &Dataset::new(Values::Dense(tensor), metadata))).transpose()?;
+    for ((output, tensor, metadata), white) in tensors.into_iter().zip([Some(1.0), Some(2.0), None]) {
+        match (output, white) {
+            (Some(output), Some(white)) if output.is_picture() => write(
+                &output,
+                &tensor
+                    .mapv(
+                        |value| if value.is_nan() { 0.0 } else { (255.0 * value / white).round().min(255.0) },
+                    )
+                    .into(),
+            )?,
+            (Some(output), _) => write(&output, &Dataset::new(Values::Dense(tensor), metadata))?,
+            (None, _) => {}
+        }
     }
     if let Some(output) = page {
         output.write_bytes(report.to_html()?.as_bytes())?.commit()?;

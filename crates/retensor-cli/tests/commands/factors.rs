@@ -61,6 +61,8 @@ fn unmixing_keeps_the_wavelengths_and_the_place_of_a_scene() {
             .indexed_iter()
             .all(|(at, own)| (own - share(at[0])).abs() < 1e-4)
     );
+    desk.run("unmix in.hdr -o frames/");
+    assert!((desk.get("frames/") / 255.0 - desk.get("maps.hdr")).iter().all(|miss| miss.abs() < 0.003));
     desk.put("truth.npy", desk.get("in.hdr"));
     desk.run("predict m.npz -o again.npy");
     assert!(desk.error_of("again.npy") < 1e-4);
