@@ -10,7 +10,8 @@ const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c1c1c;backg
 h1{font-size:1.5em}h1,td,p{overflow-wrap:anywhere}h2{font-size:1.2em;margin:1.8em 0 .2em}h3{font-size:1em;margin:1.5em 0 .2em}p{margin:.3em 0 .8em;color:#444}\
 .panels{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(100%,340px),1fr))}.wide{grid-template-columns:repeat(auto-fill,minmax(min(100%,440px),1fr))}svg{width:100%;height:auto}\
 table{border-collapse:collapse;margin:.8em 0}td,th{padding:.2em 1.1em .2em 0;text-align:left;vertical-align:top;border-bottom:1px solid #e6e6e6;font-variant-numeric:tabular-nums}\
-.warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.5em .8em;color:#1c1c1c}summary{cursor:pointer;margin:.6em 0}";
+.warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.5em .8em;color:#1c1c1c}summary{cursor:pointer;margin:.6em 0}\
+@media(max-width:480px){table{font-size:13px}td,th{padding-right:.6em}}";
 
 /// Each panel is a figure of its own, so that a narrow screen can stack them.
 pub(crate) const WIDE: (u32, u32) = (480, 250);

@@ -15,7 +15,7 @@ const USELESS: f64 = 0.95;
 /// Two or three significant digits: an estimated error has no more.
 fn rough(value: f64) -> String {
     match value.abs() {
-        size if size.is_nan() => "unknown".to_owned(),
+        size if size.is_nan() => "-".to_owned(),
         size @ 1e-4..1e6 => format!("{value:.*}", (1 - (size / 2.0).log10().floor() as i32).max(0) as usize),
         0.0 => "0".to_owned(),
         _ => format!("{value:.1e}"),
@@ -254,7 +254,17 @@ impl Report<'_> {
         let useless = (!useless.is_empty()).then(|| {
             format!("the fills of {} are no better than a constant, so do not rely on them", listed(useless))
         });
-        self.outcome.warnings.iter().map(describe).chain(useless).collect()
+        let channels = self.channel_errors();
+        let is_well_checked =
+            channels.iter().map(|(_, own)| own.held_out).sum::<usize>() >= ENOUGH * ENOUGH * channels.len();
+        let unchecked: Vec<String> = channels
+            .iter()
+            .filter(|(_, own)| is_well_checked && own.held_out == 0)
+            .map(|&(slice, _)| self.channel_name(slice))
+            .collect();
+        let unchecked = (!unchecked.is_empty())
+            .then(|| format!("no value of {} was held out, so its fills are unchecked", listed(unchecked)));
+        self.outcome.warnings.iter().map(describe).chain(useless).chain(unchecked).collect()
     }
 
     /// The page's opening, as lines for a terminal.

@@ -182,7 +182,9 @@ impl fmt::Display for Warning {
             ),
             Self::UncertainEstimate { range: [low, high] } => write!(
                 formatter,
-                "a few held-out entries carry most of the error, so its estimate is rough: the relative error may be from {low:.1e} to {high:.1e}"
+                "the relative error may be anywhere from {:.2}% to {:.2}%: a few held-out entries carry most of it, or the real gaps look harder than those",
+                100.0 * low,
+                100.0 * high
             ),
             Self::NoIntervals => {
                 write!(formatter, "there are no intervals, since no model was scored on held-out entries")
