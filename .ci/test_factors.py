@@ -23,7 +23,7 @@ def test_maps_keep_a_geotiffs_place_and_its_border(shared, run):
     scene = np.moveaxis(np.load(shared / "data/samson.npy"), 2, 0).astype("f4")
     scene[:, :5] = -9999
     place = {"crs": rasterio.CRS.from_epsg(32611), "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
-    with rasterio.open("in.tif", "w", "GTiff", 95, 95, len(scene), dtype="f4", nodata=-9999, **place) as file:
+    with rasterio.open("in.tif", "w", "GTiff", 95, 95, len(scene), dtype="float32", nodata=-9999, **place) as file:
         file.write(scene)
     assert run("unmix", "in.tif", "--materials", 3, "-o", "maps.tif", "--json")["pixels_without_data"] == 5 * 95
     with rasterio.open("maps.tif") as file:
