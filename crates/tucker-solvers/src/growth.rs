@@ -36,13 +36,16 @@ pub(crate) fn next_stage<O: Operator + ?Sized>(
 ) -> Result<(Tucker, bool)> {
     let corrected =
         |ranks: &[usize]| model.plus(&problem.spectral_correction(model, ranks, seed)?)?.orthonormalized();
-    if !is_scarce(problem) {
-        return Ok((admit(problem, &corrected(target)?, model.ranks(), target)?, false));
+    let widely = || admit(problem, &corrected(target)?, model.ranks(), target);
+    let wide = (!was_lone).then(widely).transpose()?;
+    let are_many = |wide: &Tucker| wide.ranks().iter().zip(model.ranks()).any(|(now, held)| *now > held + 1);
+    if is_scarce(problem) && !wide.as_ref().is_some_and(are_many) {
+        let single = corrected(&vec![1; target.len()])?;
+        if misfit(problem, &single)? < DOMINANT[usize::from(was_lone)] * squared_residual {
+            return Ok((admit(problem, &single, model.ranks(), target)?, true));
+        }
     }
-    let single = corrected(&vec![1; target.len()])?;
-    let is_dominant = misfit(problem, &single)? < DOMINANT[usize::from(was_lone)] * squared_residual;
-    let sum = if is_dominant { single } else { corrected(target)? };
-    Ok((admit(problem, &sum, model.ranks(), target)?, is_dominant))
+    Ok((wide.map_or_else(widely, Ok)?, false))
 }
 
 /// Whether the measurements are so few that a correction is mostly sampling noise.
