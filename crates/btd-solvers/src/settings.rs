@@ -17,6 +17,8 @@ pub(crate) struct Settings {
     pub(crate) trials: usize,
     /// Whether slow sweeps over a dense tensor are helped by Gauss–Newton steps.
     pub(crate) is_second_order: bool,
+    /// Whether slow sweeps over observed entries may exchange a term.
+    pub(crate) exchanges: bool,
 }
 
 impl Settings {
@@ -30,6 +32,7 @@ impl Settings {
             seed: 0,
             trials: 12,
             is_second_order: true,
+            exchanges: true,
         }
     }
 

@@ -254,6 +254,7 @@ impl<'a> Plan<'a> {
             solver: self.default_solver(structure.kind()),
             structure,
             tuning: Tuning::default(),
+            is_rank_given: self.structure.is_some(),
             seed,
             non_negative,
             sum_to_one,

@@ -128,6 +128,8 @@ pub(crate) struct Recipe {
     pub(crate) seed: u64,
     pub(crate) non_negative: bool,
     pub(crate) sum_to_one: bool,
+    /// Whether the caller decided the rank, rather than a search.
+    pub(crate) is_rank_given: bool,
 }
 
 impl fmt::Display for Recipe {

@@ -94,6 +94,13 @@ impl<M> Als<M> {
         self
     }
 
+    /// Whether a slow CP fit of observed entries may replace a term by one that the residual holds. By default it
+    /// does. A search over ranks can turn it off: that adds terms itself, and at too low a rank an exchange overfits.
+    pub fn exchanges(mut self, exchanges: bool) -> Self {
+        self.settings.exchanges = exchanges;
+        self
+    }
+
     /// The seed of the start. The default is 0.
     pub fn seed(mut self, seed: u64) -> Self {
         self.settings.seed = seed;

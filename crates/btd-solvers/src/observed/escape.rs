@@ -31,7 +31,12 @@ impl ObservedSweep<'_> {
     pub(super) fn escape_if_stuck(&mut self, terms: &mut Terms, mut fit: Fit) -> Result<Fit> {
         let is_slow = fit.residual > SLOW * self.escapes.last_residual && self.sweeps > 1;
         let is_cp = terms.ranks.len() > 1 && terms.ranks.iter().all(|&rank| rank == 1);
-        if is_slow && is_cp && self.settings.ridge.is_none() && self.sweeps >= self.escapes.next_look {
+        if is_slow
+            && is_cp
+            && self.settings.exchanges
+            && self.settings.ridge.is_none()
+            && self.sweeps >= self.escapes.next_look
+        {
             self.escapes.misses += 1;
             for _ in 0..terms.ranks.len() {
                 let Some(better) = self.exchanged(terms, fit)? else { break };

@@ -89,8 +89,11 @@ fn als<M>(problem: &Problem<Entries>, solver: Als<M>, recipe: &Recipe, launch: L
 where
     M: BlockModel + Into<Model> + TryFrom<Model, Error = Error>,
 {
-    let solver =
-        solver.seed(recipe.seed).non_negative(recipe.non_negative).smoothness(&recipe.tuning.smoothness);
+    let solver = solver
+        .seed(recipe.seed)
+        .exchanges(recipe.is_rank_given)
+        .non_negative(recipe.non_negative)
+        .smoothness(&recipe.tuning.smoothness);
     launch.run(problem, recipe.tuning.ridge.into_iter().fold(solver, Als::ridge), Als::start_from)
 }
 
