@@ -31,7 +31,10 @@ pub(super) fn exchange_terms<'s, S: Sweep>(
     for _ in 0..MAX_EXCHANGES {
         let mut wider = Accelerated::new(sweep, with_spare_term(&best.terms, stream)?)?;
         wider.settle(SWEEPS, SETTLED)?;
-        let mut other = Accelerated::new(sweep, without_least_needed(wider.terms)?)?;
+        let mut other = Accelerated::new(
+            sweep,
+            without(&wider.terms, least_needed(&wider.terms, wider.terms.last())?.0),
+        )?;
         other.settle(SWEEPS, SETTLED)?;
         if other.fit.objective < (1.0 - WORTHWHILE) * best.fit.objective {
             (best, misses) = (other, 0);
@@ -55,11 +58,11 @@ fn with_spare_term(terms: &Terms, stream: &mut Stream) -> Result<Terms> {
     Ok(Terms { factors, ranks: vec![1; terms.ranks.len() + 1] })
 }
 
-/// The term that is cheapest to drop, and the squared error that this adds. With the last factor solved afresh, it is
+/// The term that is cheapest to drop, and the squared error that this adds. With the factor of `mode` solved afresh, it is
 /// `‖c_r‖² / (G⁻¹)_rr` for term r, where G is the Gram matrix of that factor's design.
-pub(crate) fn least_needed(terms: &Terms) -> Result<(usize, f64)> {
-    let mut gram = terms.design_gram(terms.last(), 0.0);
-    let energies = column_energies(&terms.factors[terms.last()]) * gram.diag();
+pub(crate) fn least_needed(terms: &Terms, mode: usize) -> Result<(usize, f64)> {
+    let mut gram = terms.design_gram(mode, 0.0);
+    let energies = column_energies(&terms.factors[mode]) * gram.diag();
     let scales = gram.diag().mapv(|energy| energy.max(f64::MIN_POSITIVE).sqrt().recip());
     gram = gram * &scales * scales.view().insert_axis(Axis(1));
     gram.diag_mut().fill(1.0 + 1e-12);
@@ -67,10 +70,10 @@ pub(crate) fn least_needed(terms: &Terms) -> Result<(usize, f64)> {
     Ok(costs.into_iter().enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, 0.0)))
 }
 
-fn without_least_needed(terms: Terms) -> Result<Terms> {
+pub(crate) fn without(terms: &Terms, term: usize) -> Terms {
     let mut kept: Vec<usize> = (0..terms.ranks.len()).collect();
-    kept.remove(least_needed(&terms)?.0);
+    kept.remove(term);
     let factors =
         terms.factors.iter().map(|factor| factor.select(Axis(1), &kept).as_standard_layout().into_owned());
-    Ok(Terms { factors: factors.collect(), ranks: vec![1; kept.len()] })
+    Terms { factors: factors.collect(), ranks: vec![1; kept.len()] }
 }
