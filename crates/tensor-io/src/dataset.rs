@@ -1,16 +1,10 @@
 //! A tensor with what its file said about it.
 
-use std::sync::Arc;
-
 use ndarray::{Array1, Array2, ArrayD};
 use tensor_core::memory;
 
 use crate::element::Element;
-use crate::gridded::Source;
-use crate::picture::TiffLayout;
-use crate::table::{SheetStyle, Table, Wide};
-use crate::video::Video;
-use crate::{Layout, Result, envi, marks};
+use crate::{Metadata, Result, marks};
 
 /// The entries of a coordinate list. Absent entries, and those whose value is NaN, are missing.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,97 +78,6 @@ pub enum Values {
     Dense(ArrayD<f64>),
     /// A list of entries.
     Sparse(Sparse),
-}
-
-/// What a file says beside its values. A writer uses the part that belongs to its format.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Metadata {
-    pub(crate) element: Element,
-    pub(crate) variable: Option<String>,
-    pub(crate) envi: Vec<(String, String)>,
-    pub(crate) nifti: Option<Vec<u8>>,
-    /// The slope and the intercept that were applied.
-    pub(crate) scaling: Option<[f64; 2]>,
-    pub(crate) tiff: Option<TiffLayout>,
-    pub(crate) video: Option<Video>,
-    pub(crate) frame_names: Vec<String>,
-    pub(crate) table: Option<Table>,
-    /// The wide table, or each one of a folder.
-    pub(crate) wide: Vec<Arc<Wide>>,
-    pub(crate) sheet: Option<SheetStyle>,
-    pub(crate) doubtful_growth: Option<f64>,
-    pub(crate) gridded: Option<Source>,
-    pub(crate) units: Option<String>,
-    /// If the file marks its own gaps, the modes along which it observes one place again and again.
-    pub(crate) marked_along: Vec<usize>,
-    pub(crate) unobserved: Option<Arc<ArrayD<bool>>>,
-    /// What each mode of a coordinate list counts from.
-    pub(crate) index_bases: Vec<usize>,
-    pub(crate) notes: Vec<String>,
-}
-
-impl Metadata {
-    /// The type that the values were stored as, by NumPy's name.
-    pub fn element_type(&self) -> &'static str {
-        self.element.name()
-    }
-
-    /// The name of the array within its file, or of a table's value column.
-    pub fn variable(&self) -> Option<&str> {
-        self.table.as_ref().map(|table| table.value_name.as_str()).or(self.variable.as_deref())
-    }
-
-    /// The name of a mode and the label of each of its slices, if the tensor came from a table or a NetCDF file.
-    pub fn labels(&self, mode: usize) -> Option<(&str, &[String])> {
-        self.table.as_ref()?.keys.get(mode).map(|key| (key.name.as_str(), key.labels.as_slice()))
-    }
-
-    /// The layout, if the tensor came from a table.
-    pub fn layout(&self) -> Option<Layout> {
-        let is_wide =
-            self.table.as_ref().filter(|_| self.gridded.is_none())?.is_wide || !self.wide.is_empty();
-        Some(if is_wide { Layout::Wide } else { Layout::Long })
-    }
-
-    /// The number of the tensor's entries for each row of its table, if that is in the thousands and
-    /// the keys were only guessed. It is then likely that a column of readings was taken for a key.
-    pub fn doubtful_growth(&self) -> Option<f64> {
-        self.doubtful_growth
-    }
-
-    /// The places, such as land in a grid of sea temperatures, that a NetCDF or GeoTIFF file's own mark
-    /// hides at every time and in every band. The array has a size of 1 along those modes.
-    ///
-    /// It is `None` if there are no more of them than scattered gaps would leave by chance.
-    pub fn unobserved_places(&self) -> Option<&ArrayD<bool>> {
-        self.unobserved.as_deref()
-    }
-
-    /// The labels alone, so that a table of the tensor or of some of its entries is a long one.
-    pub fn into_long(self) -> Self {
-        let table = self.table.map(|table| Table { is_wide: false, ..table });
-        Self { table, index_bases: self.index_bases, ..Self::default() }
-    }
-
-    /// The values' units, if the file states them.
-    pub fn units(&self) -> Option<&str> {
-        self.units.as_deref()
-    }
-
-    /// What each mode of a `.tns` file counts from: 0 or 1. Empty for other formats.
-    pub fn index_bases(&self) -> &[usize] {
-        &self.index_bases
-    }
-
-    /// The slices of the last mode that an ENVI header lists as bad bands. They are read as they are.
-    pub fn bad_bands(&self) -> Vec<usize> {
-        envi::bad_bands(&self.envi)
-    }
-
-    /// Assumptions that the reader had to make, for showing to the user.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
-    }
 }
 
 /// A tensor and its metadata.

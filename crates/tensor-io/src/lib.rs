@@ -27,6 +27,7 @@ mod format;
 mod gridded;
 mod marks;
 mod mat;
+mod metadata;
 mod model;
 mod nifti;
 mod numpy;
@@ -41,8 +42,9 @@ mod variables;
 mod video;
 
 pub use commit::Written;
-pub use dataset::{Dataset, Metadata, Sparse, Values};
+pub use dataset::{Dataset, Sparse, Values};
 pub use error::{Error, Result};
+pub use metadata::Metadata;
 pub use model::SavedModel;
 pub use numpy::MappedArray;
 pub use options::{DateOrder, Decimal, Layout, ReadOptions};

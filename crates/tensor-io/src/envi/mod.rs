@@ -1,16 +1,20 @@
 //! ENVI: a text header beside raw data. A cube is lines × samples × bands.
 
 mod files;
+mod lists;
+mod output;
 
 use std::io::Write;
 use std::path::Path;
 
 use ndarray::{ArrayD, Axis};
 
+pub(crate) use self::files::is_data;
 use self::files::{data_beside, has_extension, header_beside};
-pub(crate) use self::files::{is_data, output_names};
-use crate::bytes::with_file;
-use crate::bytes::{Fields, entry_count, load, take};
+pub(crate) use self::lists::bad_bands;
+use self::lists::list;
+pub(crate) use self::output::output_names;
+use crate::bytes::{Fields, entry_count, load, take, with_file};
 use crate::element::{Codes, Element::*};
 use crate::error::{Parsed, fault, quoted};
 use crate::{Dataset, Metadata, marks};
@@ -43,15 +47,6 @@ const CALIBRATION_FIELDS: [&str; 5] = [
     "data reflectance offset values",
     "reflectance scale factor",
 ];
-
-fn list(text: &str) -> Vec<f64> {
-    text.split(['{', '}', ',']).filter_map(|item| item.trim().parse().ok()).collect()
-}
-
-pub(crate) fn bad_bands(fields: &[(String, String)]) -> Vec<usize> {
-    let flags = fields.iter().rfind(|(key, _)| key == "bbl").map_or(Vec::new(), |(_, value)| list(value));
-    (0..flags.len()).filter(|&band| flags[band] == 0.0).collect()
-}
 
 fn parse_header(bytes: &[u8]) -> Parsed<Vec<(String, String)>> {
     // Such a header opens with its own length.

@@ -11,9 +11,10 @@ use tensor_core::memory;
 
 use super::packing::Packing;
 use super::source::Source;
+use super::superblock::check_length;
 use crate::bytes::{check_expansion, entry_count};
 use crate::element::Element;
-use crate::error::{Fault, Parsed, fault};
+use crate::error::{Fault, Parsed};
 use crate::variables::{Listed, Wanted};
 use crate::{Dataset, Metadata};
 
@@ -40,26 +41,6 @@ pub(crate) fn read_numbers(dataset: &Stored, element: Element, file_len: usize) 
     check_expansion(entry_count(&shape)?.max(entry_count(&chunk)?) * element.size(), file_len)?;
     memory::check_fits("the tensor, while it is decoded,", &[shape.as_slice(), &[2]].concat())?;
     Ok(ArrayD::from_shape_vec(shape, dataset.read_f64()?)?)
-}
-
-/// Compares the file's length with the one in its superblock, if it has one at its start.
-pub(super) fn check_length(bytes: &[u8]) -> Parsed<()> {
-    let Some(&[version, new_width, _, _, _, old_width]) =
-        bytes.strip_prefix(b"\x89HDF\r\n\x1a\n").and_then(|rest| rest.first_chunk())
-    else {
-        return Ok(());
-    };
-    let (first, width) = if version < 2 {
-        (24 + 4 * usize::from(version), usize::from(old_width))
-    } else {
-        (12, usize::from(new_width))
-    };
-    let address = bytes.get(first + 2 * width..first + 3 * width).unwrap_or(&[]);
-    let declared = address.iter().rev().fold(0_u64, |high, &byte| high << 8 | u64::from(byte));
-    if declared > bytes.len() as u64 {
-        return Err(fault!("the file is truncated: it declares {declared} bytes, and has {}", bytes.len()));
-    }
-    Ok(())
 }
 
 fn dataset_paths(file: &File) -> Parsed<Vec<String>> {

@@ -7,6 +7,7 @@ pub(crate) mod hdf5;
 mod netcdf;
 mod packing;
 mod source;
+mod superblock;
 
 pub(crate) use hdf5::{read as read_hdf5, write as write_hdf5};
 pub(crate) use netcdf::{read as read_netcdf, write as write_netcdf};

@@ -13,6 +13,7 @@ use super::coordinates::{self, text};
 use super::copy;
 use super::packing::Packing;
 use super::source::Source;
+use super::superblock::check_length;
 use crate::bytes::{check_expansion, entry_count};
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
@@ -66,7 +67,7 @@ fn check_size(file: &NcFile, variable: &NcVariable, file_len: usize) -> Parsed<(
 }
 
 pub(crate) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<Dataset> {
-    super::hdf5::check_length(&bytes)?;
+    check_length(&bytes)?;
     let bytes: Arc<[u8]> = bytes.into();
     let file = open(&bytes)?;
     let all = variables(file.root_group()?, "");

@@ -173,7 +173,7 @@ pub(crate) fn write(out: &mut dyn Write, tensor: &ArrayD<f64>, metadata: &Metada
     let preamble = [
         part(U32, &words(&[class | if is_logical { LOGICAL_FLAG } else { 0 }, 0])),
         part(I32, &words(&shape)),
-        part(I8, super::variable_name(metadata).as_bytes()),
+        part(I8, variable_name(metadata).as_bytes()),
         words(&[STORAGE.code(element).unwrap_or(0), data_len]),
     ]
     .concat();
@@ -181,4 +181,14 @@ pub(crate) fn write(out: &mut dyn Write, tensor: &ArrayD<f64>, metadata: &Metada
     out.write_all(&[words(&[MATRIX, preamble.len() + data_len.next_multiple_of(8)]), preamble].concat())?;
     element.write(tensor.t(), out)?;
     Ok(out.write_all(&vec![0; data_len.next_multiple_of(8) - data_len])?)
+}
+
+/// The array's own name if MATLAB would accept it.
+pub(crate) fn variable_name(metadata: &Metadata) -> &str {
+    let is_valid = |name: &&str| {
+        name.len() < 64
+            && name.starts_with(|first: char| first.is_ascii_alphabetic())
+            && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+    };
+    metadata.variable().filter(is_valid).unwrap_or("tensor")
 }

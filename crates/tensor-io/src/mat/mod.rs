@@ -5,11 +5,11 @@ mod level4;
 mod level5;
 mod old_layouts;
 
-pub(crate) use level5::write;
+pub(crate) use level5::{variable_name, write};
 
+use crate::Dataset;
 use crate::error::Parsed;
 use crate::variables::Wanted;
-use crate::{Dataset, Metadata};
 
 const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
@@ -27,14 +27,4 @@ pub(crate) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<Dataset> {
     };
     dataset.metadata.variable = Some(name);
     Ok(dataset)
-}
-
-/// The array's own name if MATLAB would accept it.
-pub(crate) fn variable_name(metadata: &Metadata) -> &str {
-    let is_valid = |name: &&str| {
-        name.len() < 64
-            && name.starts_with(|first: char| first.is_ascii_alphabetic())
-            && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
-    };
-    metadata.variable().filter(is_valid).unwrap_or("tensor")
 }

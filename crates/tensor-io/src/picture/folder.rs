@@ -4,7 +4,11 @@ use std::path::Path;
 
 use ndarray::{ArrayD, Axis};
 
-use super::{Depth, TiffLayout, read, stack, write_png, write_tiff};
+use super::depth::Depth;
+use super::file::read;
+use super::frames::stack;
+use super::png::write_png;
+use super::tiff::{TiffLayout, write_tiff};
 use crate::bytes::with_file;
 use crate::error::{Parsed, fault, quoted};
 use crate::format::Format;

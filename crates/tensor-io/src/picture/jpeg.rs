@@ -4,7 +4,7 @@ use zune_jpeg::JpegDecoder;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
 use zune_jpeg::zune_core::options::DecoderOptions;
 
-use super::{check_size, picture_shape};
+use super::frames::{check_size, picture_shape};
 use crate::Dataset;
 use crate::bytes::Fields;
 use crate::element::Element;

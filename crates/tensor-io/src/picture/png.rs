@@ -4,7 +4,8 @@ use std::io::{Cursor, Write};
 
 use ndarray::{ArrayViewD, Axis};
 
-use super::{Depth, check_size, picture_shape};
+use super::depth::Depth;
+use super::frames::{check_size, picture_shape};
 use crate::Dataset;
 use crate::bytes::{Fields, entry_count};
 use crate::element::Element;

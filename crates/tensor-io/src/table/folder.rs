@@ -4,6 +4,7 @@ use std::path::Path;
 
 use ndarray::Axis;
 
+use super::file;
 use super::labels::{Key, Table};
 use crate::error::{Parsed, fault, quoted};
 use crate::{Dataset, Layout, Metadata, ReadOptions, Values};
@@ -12,7 +13,7 @@ pub(crate) fn read_folder(folder: &Path, names: Vec<String>, options: &ReadOptio
     let (options, mut matrices, mut whole) =
         (options.clone().layout(Layout::Wide), Vec::new(), None::<Metadata>);
     for name in &names {
-        let dataset = super::read(&folder.join(name), None, &options)
+        let dataset = file::read(&folder.join(name), None, &options)
             .map_err(|fault| fault!("{}", fault.at(Path::new(name))))?;
         let own = dataset.metadata.clone();
         let first =
@@ -79,7 +80,7 @@ pub(crate) fn write_folder(folder: &Path, dataset: &Dataset) -> Parsed<bool> {
             .as_ref()
             .filter(|filled| filled.shape() == tensor.shape())
             .map(|filled| filled.index_axis(last, index).to_owned());
-        super::write(&folder.join(name), &matrix)?;
+        file::write(&folder.join(name), &matrix)?;
     }
     Ok(true)
 }

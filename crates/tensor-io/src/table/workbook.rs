@@ -11,6 +11,7 @@ use tensor_core::memory;
 use super::labels::Table;
 use super::numbers;
 use super::rows::Rows;
+use super::sheet_style::{ColumnStyle, SheetStyle};
 use super::write::{Cell, Sink};
 use crate::bytes::check_expansion;
 use crate::error::{Parsed, fault, quoted};
@@ -21,32 +22,6 @@ const MAX_COLUMNS: usize = 1 << 14;
 const FILLED: Color = Color::RGB(0xFF_E6_99);
 /// A spreadsheet keeps no more digits of a number.
 const DIGITS: usize = 15;
-
-/// How one column's cells were stored.
-#[derive(Clone, Debug, Default, PartialEq)]
-struct ColumnStyle {
-    number_format: Option<String>,
-    /// Cells that were text, though they read as numbers or dates.
-    texts: HashSet<String>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct SheetStyle {
-    name: String,
-    columns: BTreeMap<usize, ColumnStyle>,
-}
-
-impl SheetStyle {
-    /// For a table with only these of the columns, in this order.
-    pub(super) fn of_columns(mut self, order: &[usize]) -> Self {
-        let columns = order
-            .iter()
-            .enumerate()
-            .filter_map(|(new, old)| Some((new, self.columns.remove(old)?)))
-            .collect();
-        Self { columns, ..self }
-    }
-}
 
 /// What a spreadsheet would make of a label that is typed into it.
 enum Typed {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{GREY, MASK, WHITE_IS_ZERO};
+use super::tags::{GREY, MASK, WHITE_IS_ZERO};
 use crate::bytes::Fields;
 
 const PHOTOMETRIC_TAG: usize = 262;

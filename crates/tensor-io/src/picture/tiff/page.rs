@@ -4,10 +4,10 @@ use ndarray::{Array3, ArrayD, ArrayView3, s};
 use tiff::decoder::{ChunkType, DecodingResult};
 use tiff::tags::Tag;
 
-use super::{CMYK, GREY, MASK, PALETTE, RGB, Reader, WHITE_IS_ZERO, YCBCR};
+use super::tags::{CMYK, GREY, MASK, PALETTE, RGB, Reader, WHITE_IS_ZERO, YCBCR};
 use crate::element::Element;
 use crate::error::{Parsed, fault};
-use crate::picture::{check_size, picture_shape};
+use crate::picture::frames::{check_size, picture_shape};
 
 const JPEG: u16 = 7;
 

@@ -4,7 +4,8 @@ use ndarray::{ArrayViewD, Axis, CowArray};
 use tiff::encoder::{TiffEncoder, TiffKind, TiffKindBig, TiffKindStandard};
 use tiff::tags::Tag;
 
-use super::{CMYK, GREY, RGB, TiffLayout};
+use super::layout::TiffLayout;
+use super::tags::{CMYK, GREY, RGB};
 use crate::Metadata;
 use crate::bytes::File;
 use crate::element::Element;
@@ -149,6 +150,6 @@ mod tests {
         crate::bytes::with_file(&path, |out| write_pages::<TiffKindBig>(out, &pages, Element::I32, &layout))
             .unwrap();
         assert_eq!(std::fs::read(&path).unwrap()[2], 43);
-        assert_eq!(crate::read(path, &crate::ReadOptions::new()).unwrap().into_dense().unwrap(), tensor);
+        assert_eq!(super::super::read(std::fs::read(&path).unwrap()).unwrap().into_dense().unwrap(), tensor);
     }
 }

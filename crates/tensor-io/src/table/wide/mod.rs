@@ -8,6 +8,7 @@ mod source;
 mod spelling;
 mod stamps;
 mod style;
+mod write;
 
 use std::sync::Arc;
 
@@ -20,6 +21,7 @@ use self::roles::{Roles, RowKey};
 use self::source::Channel;
 pub(crate) use self::source::Wide;
 use self::style::Style;
+pub(super) use self::write::write;
 use super::labels::{Key, Table};
 use super::rows::Rows;
 use super::sheet::{Column, Sheet};

@@ -4,10 +4,7 @@ use std::cmp::Reverse;
 
 use super::modes::Mode;
 use super::style::Style;
-use crate::error::Parsed;
 use crate::table::sheet::Sheet;
-use crate::table::write::{Cell, Sink};
-use crate::{Dataset, Values};
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Channel {
@@ -18,7 +15,7 @@ pub(super) struct Channel {
 }
 
 #[derive(Debug, PartialEq)]
-enum Row {
+pub(super) enum Row {
     Given(usize),
     /// Each key column, and what it reads.
     Added(Vec<(usize, String)>),
@@ -26,11 +23,11 @@ enum Row {
 
 #[derive(Debug, PartialEq)]
 pub(crate) struct Wide {
-    preamble: Vec<Vec<String>>,
-    sheet: Sheet,
-    channels: Vec<Channel>,
+    pub(super) preamble: Vec<Vec<String>>,
+    pub(super) sheet: Sheet,
+    pub(super) channels: Vec<Channel>,
     /// In the order of the output, each with its offset among the combinations of keys.
-    rows: Vec<(Row, usize)>,
+    pub(super) rows: Vec<(Row, usize)>,
 }
 
 impl Wide {
@@ -98,48 +95,5 @@ impl Wide {
             .chain(&self.preamble)
             .flatten()
             .all(|cell| cell.is_ascii())
-    }
-
-    /// The dataset has the shape that this table was read as.
-    pub(in crate::table) fn write(&self, sink: &mut dyn Sink, dataset: &Dataset) -> Parsed<()> {
-        let tensor = match &dataset.values {
-            Values::Dense(tensor) => tensor.flatten(),
-            Values::Sparse(sparse) => sparse.to_dense()?.into_flat().into(),
-        };
-        let filled = dataset.filled.as_ref().map(|filled| filled.flatten());
-        let mut channel_of = vec![None; self.sheet.columns.len()];
-        self.channels
-            .iter()
-            .enumerate()
-            .for_each(|(index, channel)| channel_of[channel.column] = Some((index, channel)));
-        self.preamble.iter().try_for_each(|row| sink.row(&mut row.iter().map(|cell| Cell::Label(cell))))?;
-        for (row, place) in &self.rows {
-            let cell = |at: usize| {
-                let (typed, place_in_column) = match row {
-                    Row::Given(row) => {
-                        (self.sheet.columns[at].cell(*row), Some(self.sheet.columns[at].cells[*row] as usize))
-                    }
-                    Row::Added(keys) => (keys.iter().find(|key| key.0 == at).map_or("", |key| &key.1), None),
-                };
-                let Some((index, channel)) = channel_of[at] else { return Cell::Label(typed) };
-                let offset = place * self.channels.len() + index;
-                let (value, given) =
-                    (tensor[offset], place_in_column.map_or(f64::NAN, |place| channel.values[place]));
-                let is_filled = filled.as_ref().map(|filled| filled.get(offset) == Some(&true));
-                // Rows that were averaged keep their own readings.
-                let is_as_given = value == given
-                    || value.is_nan() && given.is_nan()
-                    || is_filled == Some(false) && !value.is_nan() && !given.is_nan();
-                let (text, value) = if is_as_given {
-                    (typed.into(), given)
-                } else {
-                    let (text, rounded) = channel.style.write(value);
-                    (text.into(), rounded)
-                };
-                Cell::Number { value, text: Some(text), is_filled: is_filled == Some(true) }
-            };
-            sink.row(&mut (0..channel_of.len()).map(cell))?;
-        }
-        Ok(())
     }
 }

@@ -1,10 +1,13 @@
 //! YUV4MPEG2. The tensor is the luma, height × width × frames; colour is carried over untouched.
 
+mod source;
+
 use std::io::{Cursor, Write};
 
 use ndarray::{ArrayD, Axis};
 use tensor_core::memory;
 
+pub(crate) use self::source::Video;
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::picture::Depth;
@@ -12,16 +15,6 @@ use crate::{Dataset, Metadata};
 
 const COLOUR_SPACES: &str =
     "mono mono12 420 420jpeg 420paldv 420mpeg2 420p10 420p12 422 422p10 422p12 444 444p10 444p12";
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Video {
-    shape: [usize; 3],
-    bits: usize,
-    /// The header line after its first word.
-    parameters: Vec<u8>,
-    /// Both colour planes of each frame.
-    colour: Vec<Vec<u8>>,
-}
 
 /// The decoder multiplies the sides unchecked.
 fn check_sides(bytes: &[u8]) -> Parsed<()> {
