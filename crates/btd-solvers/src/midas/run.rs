@@ -6,7 +6,7 @@ use solver_core::Run;
 use tensor_core::random::Stream;
 use tensor_core::{Error, Ll1, Result};
 
-use super::Midas;
+use super::settings::Midas;
 use super::steps::Steps;
 use crate::block_model::{adopt, check_ranks};
 use crate::dense::{expanded_distance, last_right_sides, squared_distance};

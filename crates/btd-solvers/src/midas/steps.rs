@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use tensor_core::random::Stream;
 use tensor_core::{Contiguous, Error, Result, memory};
 
-use super::Midas;
 use super::fibres::{FibreSum, Layout};
+use super::settings::Midas;
 use crate::terms::Terms;
 
 /// What each mode has of its own.
