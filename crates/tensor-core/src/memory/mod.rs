@@ -40,6 +40,14 @@ pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
     values
 }
 
+/// An empty vector with room for `len` items, in huge pages like [`zeroed`].
+pub fn with_capacity<T>(len: usize) -> Vec<T> {
+    let values = Vec::<T>::with_capacity(len);
+    #[cfg(target_os = "linux")]
+    ask_for_huge_pages(values.as_ptr().cast(), len * size_of::<T>());
+    values
+}
+
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn ask_for_huge_pages(start: *const u8, bytes: usize) {
