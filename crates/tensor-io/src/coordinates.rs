@@ -1,12 +1,14 @@
 //! Entries gathered from the lines of a text file.
 
 use ndarray::{Array2, Axis};
+use rayon::prelude::*;
 
 use crate::error::{Parsed, fault};
 use crate::{ReadOptions, Sparse};
 
 /// Repeats listed in a message, at most.
 const SHOWN: usize = 5;
+const TASK_ENTRIES: usize = 1 << 14;
 
 #[derive(Default)]
 pub(crate) struct Lines {
@@ -14,6 +16,15 @@ pub(crate) struct Lines {
     pub(crate) indices: Vec<usize>,
     pub(crate) values: Vec<f64>,
     pub(crate) numbers: Vec<u32>,
+}
+
+/// Whether the entries are in C order, with no repeats.
+fn is_ascending(indices: &[usize], order: usize) -> bool {
+    let task = TASK_ENTRIES * order;
+    let pairs = indices.par_chunks(task).zip(indices[order.min(indices.len())..].par_chunks(task));
+    pairs.all(|(own, next)| {
+        own.chunks_exact(order).zip(next.chunks_exact(order)).all(|(own, next)| own < next)
+    })
 }
 
 impl Lines {
@@ -28,6 +39,15 @@ impl Lines {
                 .zip(&shape)
                 .fold(0_u64, |key, (&index, &size)| key.wrapping_mul(size as u64).wrapping_add(index as u64))
         };
+        let all_differ = values.len() < 2 || !shape.is_empty() && is_ascending(&indices, shape.len()) || {
+            let mut prints: Vec<u64> = (0..values.len() as u32).into_par_iter().map(fingerprint).collect();
+            prints.par_sort_unstable();
+            prints.is_sorted_by(|a, b| a < b)
+        };
+        if all_differ {
+            let coordinates = Array2::from_shape_vec((values.len(), shape.len()), indices)?;
+            return Ok(Sparse { coordinates, values: values.into(), shape });
+        }
         let mut order: Vec<(u64, u32)> =
             (0..values.len() as u32).map(|entry| (fingerprint(entry), entry)).collect();
         order.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| at(&a.1).cmp(at(&b.1))).then(a.1.cmp(&b.1)));
@@ -62,17 +82,11 @@ impl Lines {
             values[group[0].1 as usize] = known.iter().sum::<f64>() / known.len() as f64;
             group[1..].iter().for_each(|&(_, entry)| is_kept[entry as usize] = false);
         }
-        let has_repeats = !repeats.is_empty();
-        let mut sparse = Sparse {
-            coordinates: Array2::from_shape_vec((values.len(), shape.len()), indices)?,
-            values: values.into(),
+        let kept: Vec<usize> = (0..is_kept.len()).filter(|&entry| is_kept[entry]).collect();
+        Ok(Sparse {
+            coordinates: Array2::from_shape_vec((values.len(), shape.len()), indices)?.select(Axis(0), &kept),
+            values: kept.iter().map(|&entry| values[entry]).collect(),
             shape,
-        };
-        if has_repeats {
-            let kept: Vec<usize> = (0..is_kept.len()).filter(|&entry| is_kept[entry]).collect();
-            (sparse.coordinates, sparse.values) =
-                (sparse.coordinates.select(Axis(0), &kept), sparse.values.select(Axis(0), &kept));
-        }
-        Ok(sparse)
+        })
     }
 }

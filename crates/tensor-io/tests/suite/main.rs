@@ -5,6 +5,7 @@ mod damaged;
 mod fields;
 mod grids;
 mod guesses;
+mod lists;
 mod models;
 mod replacing;
 mod text;
