@@ -4,10 +4,44 @@ use std::io::Write;
 
 use half::f16;
 use ndarray::{ArrayD, ArrayRefD, ArrayViewD, IxDyn, ShapeBuilder};
+use rayon::prelude::*;
 use tensor_core::memory;
 
 use crate::bytes::{Fields, entry_count};
 use crate::error::Parsed;
+
+/// Values that are converted at once. They stay in the second-level cache.
+const RUN: usize = 1 << 15;
+/// Values that one task decodes: whole huge pages, so that no two threads wait for one.
+const TASK: usize = 1 << 19;
+
+fn decode_in_parallel(bytes: &[u8], size: usize, decode: &(dyn Fn(&[u8], &mut [f64]) + Sync)) -> Vec<f64> {
+    let mut values = memory::zeroed(bytes.len() / size);
+    values
+        .par_chunks_mut(TASK)
+        .zip(bytes.par_chunks(TASK * size))
+        .for_each(|(values, bytes)| decode(bytes, values));
+    values
+}
+
+/// Calls `visit` with the values in their logical order, a run at a time.
+fn for_each_run(
+    values: ArrayViewD<f64>,
+    visit: &mut dyn FnMut(&[f64]) -> std::io::Result<()>,
+) -> std::io::Result<()> {
+    if let Some(values) = values.as_slice() {
+        return values.chunks(RUN).try_for_each(visit);
+    }
+    let mut run = Vec::new();
+    for row in values.rows() {
+        run.extend(row);
+        if run.len() >= RUN {
+            visit(&run)?;
+            run.clear();
+        }
+    }
+    visit(&run)
+}
 
 macro_rules! elements {
     ($($variant:ident $name:literal $code:literal $type:ty, $widen:expr, $narrow:expr;)*) => {
@@ -36,22 +70,27 @@ macro_rules! elements {
             pub(crate) fn decode(self, bytes: &[u8], big_endian: bool) -> Vec<f64> {
                 match self {
                     $(Self::$variant => {
-                        let numbers = bytes.as_chunks().0.iter();
-                        let mut values = memory::zeroed(numbers.len());
-                        let numbers = numbers.map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) });
-                        values.iter_mut().zip(numbers.map($widen)).for_each(|(slot, value)| *slot = value);
-                        values
+                        decode_in_parallel(bytes, size_of::<$type>(), &|bytes, values| {
+                            let numbers = bytes.as_chunks().0.iter().map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) });
+                            values.iter_mut().zip(numbers.map($widen)).for_each(|(slot, value)| *slot = value);
+                        })
                     })*
                 }
             }
 
             /// Writes the values in their logical order, little-endian.
             pub(crate) fn write(self, values: ArrayViewD<f64>, out: &mut dyn Write) -> std::io::Result<()> {
-                let mut out = std::io::BufWriter::with_capacity(1 << 16, out);
-                match self {
-                    $(Self::$variant => values.iter().copied().map($narrow).try_for_each(|value: $type| out.write_all(&value.to_le_bytes()))?,)*
-                }
-                out.flush()
+                let mut bytes = Vec::new();
+                for_each_run(values, &mut |run| {
+                    bytes.resize(run.len() * self.size(), 0);
+                    match self {
+                        $(Self::$variant => {
+                            let numbers = run.iter().copied().map($narrow).map(<$type>::to_le_bytes);
+                            bytes.as_chunks_mut().0.iter_mut().zip(numbers).for_each(|(slot, number)| *slot = number);
+                        })*
+                    }
+                    out.write_all(&bytes)
+                })
             }
 
             fn holds(self, values: &ArrayRefD<f64>) -> bool {
