@@ -3,6 +3,8 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use tempfile::{NamedTempFile, TempDir};
 
@@ -11,6 +13,9 @@ use crate::error::Fault;
 
 /// Linux follows no more links than this.
 const MAX_LINKS: usize = 40;
+/// While a file is written, it is synced whenever it has grown by so many bytes.
+const WORTH_SYNCING: u64 = 1 << 21;
+const LOOK_EVERY: Duration = Duration::from_millis(1);
 
 /// Finished files that are not yet in place. Dropping this removes them.
 #[derive(Debug)]
@@ -40,6 +45,29 @@ impl Written {
             place(&file.path(), &target).map_err(|error| Fault::Io(error).at(&target))
         })
     }
+}
+
+/// Runs `write`, and meanwhile sends what it has put in the file to the disk, which leaves the last sync little to wait for.
+pub(crate) fn syncing_behind<T>(path: &Path, write: impl FnOnce() -> T) -> io::Result<T> {
+    let (is_writing, ended) = mpsc::channel::<()>();
+    let sync = move || {
+        let mut synced = 0;
+        while ended.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
+            if let Some(len) =
+                fs::metadata(path).ok().map(|file| file.len()).filter(|&len| len >= synced + WORTH_SYNCING)
+            {
+                // The system reports a failed write to one sync only, so this one's error must not be lost.
+                File::options().write(true).open(path)?.sync_data()?;
+                synced = len;
+            }
+        }
+        Ok(())
+    };
+    std::thread::scope(|scope| {
+        let (helper, result) = (std::thread::Builder::new().spawn_scoped(scope, sync), write());
+        drop(is_writing);
+        helper.ok().and_then(|helper| helper.join().ok()).unwrap_or(Ok(())).map(|()| result)
+    })
 }
 
 /// Where a chain of links ends, whether or not a file is there yet.

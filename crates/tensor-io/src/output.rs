@@ -7,6 +7,7 @@ use ndarray::ArrayD;
 use tensor_core::memory;
 
 use crate::bytes::with_file;
+use crate::commit::syncing_behind;
 use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::{
@@ -93,7 +94,9 @@ impl Output {
     pub fn write(&self, dataset: &Dataset) -> Result<Written> {
         let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;
         let mut notes = Vec::new();
-        let written = self.stage(|path| write_dataset(format, path, &self.target, dataset, &mut notes))?;
+        let written = self.stage(|path| {
+            syncing_behind(path, || write_dataset(format, path, &self.target, dataset, &mut notes))?
+        })?;
         if format != Format::Folder {
             return Ok(Written { notes, ..written });
         }
