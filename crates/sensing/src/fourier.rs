@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use ndarray::{Array1, ArrayD, ArrayRef1, ArrayRefD, IxDyn};
 use rayon::prelude::*;
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection};
+use tensor_core::fft::plan_complex;
 use tensor_core::random::Stream;
 use tensor_core::tproduct::Complex64;
 use tensor_core::{Error, Result, memory};
@@ -42,8 +43,7 @@ impl Fourier {
         let mut stream = Stream::new(seed, "fourier operator");
         let scale = (coefficients as f64).sqrt().recip();
         let signs = stream.uniform(IxDyn(shape)).mapv(|draw| scale.copysign(draw - 0.5));
-        let mut planner = FftPlanner::new();
-        let plans = shape.iter().map(|&size| planner.plan_fft_forward(size)).collect();
+        let plans = shape.iter().map(|&size| plan_complex(size, FftDirection::Forward)).collect();
         Ok(Self { signs, frequencies: stream.subset(entries, coefficients), plans })
     }
 

@@ -13,6 +13,8 @@
 
 mod all_reduce;
 mod error;
+#[doc(hidden)]
+pub mod fft;
 mod forms;
 mod hosvd;
 mod khatri_rao;

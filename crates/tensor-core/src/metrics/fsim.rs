@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use ndarray::{Array2, ArrayRef2, Axis, Zip, s};
 use num_complex::Complex64;
-use rustfft::{FftDirection, FftPlanner};
+use rustfft::FftDirection;
 
 use super::ssim::check_images;
 use crate::Result;
@@ -50,10 +50,9 @@ fn gradient_magnitude(image: &Array2<f64>) -> Array2<f64> {
 }
 
 fn transform(mut image: Array2<Complex64>, direction: FftDirection) -> Array2<Complex64> {
-    let mut planner = FftPlanner::new();
     for _ in 0..2 {
         let ((len, count), mut columns) = (image.dim(), Vec::from_iter(image.t().iter().copied()));
-        planner.plan_fft(len, direction).process(&mut columns);
+        crate::fft::plan_complex(len, direction).process(&mut columns);
         image = Array2::from_shape_fn((count, len), |(column, at)| columns[column * len + at]);
     }
     let scale = if direction == FftDirection::Inverse { image.len() as f64 } else { 1.0 };

@@ -3,8 +3,8 @@
 use ndarray::{Array2, Array3, ArrayRef3, ArrayView2, Axis, s};
 use num_complex::Complex64;
 use rayon::prelude::*;
-use realfft::RealFftPlanner;
 
+use crate::fft::{plan_real_forward, plan_real_inverse};
 use crate::linalg::{self, Svd, Write, parallel_product};
 use crate::{Contiguous, Error, Result, memory};
 
@@ -31,7 +31,7 @@ impl FourierSlices {
     pub fn new(tensor: &ArrayRef3<f64>) -> Result<Self> {
         Error::check_not_empty(tensor.shape())?;
         let (rows, columns, tube_len) = tensor.dim();
-        let plan = RealFftPlanner::new().plan_fft_forward(tube_len);
+        let plan = plan_real_forward(tube_len);
         let mut slices = Array3::zeros((tube_len / 2 + 1, rows, columns));
         let tasks = slices.axis_iter_mut(Axis(1)).into_par_iter().zip(tensor.outer_iter());
         tasks.with_min_len(TASK_ELEMENTS.div_ceil(columns * tube_len)).try_for_each_init(
@@ -59,7 +59,7 @@ impl FourierSlices {
     /// The real tensor that has these slices.
     pub fn to_tensor(&self) -> Result<Array3<f64>> {
         let (_, rows, columns) = self.slices.dim();
-        let plan = RealFftPlanner::new().plan_fft_inverse(self.tube_len);
+        let plan = plan_real_inverse(self.tube_len);
         let mut tensor = Array3::zeros((rows, columns, self.tube_len));
         let scale = 1.0 / self.tube_len as f64;
         let tasks = tensor.outer_iter_mut().into_par_iter().zip(self.slices.axis_iter(Axis(1)));
