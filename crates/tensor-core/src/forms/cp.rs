@@ -117,7 +117,7 @@ impl Factored for Cp {
     }
 
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
-        evaluate_at(&self.shape(), coordinates, |index, terms| {
+        evaluate_at(&self.shape(), coordinates, |index, terms: &mut Vec<f64>| {
             terms.clear();
             terms.extend(&self.weights);
             for (factor, &position) in self.factors.iter().zip(index) {

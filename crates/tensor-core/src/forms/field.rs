@@ -105,7 +105,7 @@ impl Factored for Field {
     }
 
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
-        evaluate_at(&self.shape, coordinates, |index, _| self.get(index).unwrap_or(f64::NAN))
+        evaluate_at(&self.shape, coordinates, |index, (): &mut ()| self.get(index).unwrap_or(f64::NAN))
     }
 
     fn scale(&mut self, factor: f64) {

@@ -36,10 +36,10 @@ pub trait Factored: Clone + Send + Sync {
 }
 
 /// Checks the coordinates and evaluates `entry` at each. `entry` also gets scratch space.
-fn evaluate_at(
+fn evaluate_at<Scratch: Default>(
     shape: &[usize],
     coordinates: &ArrayRef2<usize>,
-    entry: impl Fn(&[usize], &mut Vec<f64>) -> f64 + Sync,
+    entry: impl Fn(&[usize], &mut Scratch) -> f64 + Sync,
 ) -> Result<Array1<f64>> {
     Error::check_shape("the list of coordinates", coordinates.shape(), &[coordinates.nrows(), shape.len()])?;
     let coordinates = coordinates.as_standard_layout();
@@ -57,7 +57,7 @@ fn evaluate_at(
     let values = rows
         .par_chunks_exact(shape.len())
         .with_min_len(1024)
-        .map_init(Vec::new, |scratch, index| entry(index, scratch));
+        .map_init(Scratch::default, |scratch, index| entry(index, scratch));
     Ok(values.collect::<Vec<_>>().into())
 }
 

@@ -65,7 +65,7 @@ impl Factored for Tubal {
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
         let (lefts, rights) = (self.left.as_slice().contiguous()?, self.right.as_slice().contiguous()?);
         let (rank, columns, len) = self.right.dim();
-        evaluate_at(&self.shape(), coordinates, |index, _| {
+        evaluate_at(&self.shape(), coordinates, |index, (): &mut ()| {
             let convolve = |term: usize| {
                 let left = &lefts[(index[0] * rank + term) * len..][..len];
                 let right = &rights[(term * columns + index[1]) * len..][..len];

@@ -1,12 +1,16 @@
 //! The Tucker form.
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2, ArrayRefD, Axis, CowArray, Slice, concatenate};
+use rayon::prelude::*;
 
 use super::{Factored, c_order, evaluate_at};
 use crate::linalg::{matmul, qr, svd};
 use crate::{
     Contiguous, Error, Result, TuckerRank, memory, mode_dot, mode_inner, multi_mode_dot, st_hosvd, unfold,
 };
+
+/// A QR decomposition of so many multiply-adds is worth another thread.
+const TASK_WORK: usize = 1 << 17;
 
 /// `core ×₁ factors[0] ⋯ ×_d factors[d − 1]`. All arrays are kept in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,8 +52,15 @@ impl Tucker {
 
     /// The same tensor with orthonormal factors. A rank above its mode's size shrinks to that size.
     pub fn orthonormalized(&self) -> Result<Self> {
-        let (factors, triangles): (Vec<_>, Vec<_>) =
-            self.factors.iter().map(|factor| qr(factor)).collect::<Result<_>>()?;
+        let (factors, triangles): (Vec<_>, Vec<_>) = if self
+            .factors
+            .iter()
+            .all(|factor| factor.len() * factor.ncols() < TASK_WORK)
+        {
+            self.factors.iter().map(|factor| qr(factor)).collect::<Result<_>>()?
+        } else {
+            self.factors.par_iter().map(|factor| qr(factor)).collect::<Result<Vec<_>>>()?.into_iter().unzip()
+        };
         Self::new(
             multi_mode_dot(&self.core, triangles.iter().map(|matrix| matrix.view()).enumerate())?,
             factors,
@@ -147,19 +158,23 @@ impl Factored for Tucker {
 
     fn values_at(&self, coordinates: &ArrayRef2<usize>) -> Result<Array1<f64>> {
         let core = self.core.as_slice().contiguous()?;
-        evaluate_at(&self.shape(), coordinates, |index, partial| {
-            partial.clear();
-            partial.extend_from_slice(core);
-            for (factor, &position) in self.factors.iter().zip(index) {
-                let (row, rest) = (factor.row(position), partial.len() / factor.ncols());
-                let (sum, blocks) = partial.split_at_mut(rest);
-                sum.iter_mut().for_each(|value| *value *= row[0]);
-                for (block, weight) in blocks.chunks_exact(rest).zip(row.iter().skip(1)) {
-                    sum.iter_mut().zip(block).for_each(|(value, term)| *value += weight * term);
+        // For each mode, the last entry's position and the core contracted so far. Sorted entries share most of those.
+        evaluate_at(&self.shape(), coordinates, |index, partials: &mut Vec<(usize, Vec<f64>)>| {
+            partials.resize(index.len(), (usize::MAX, Vec::new()));
+            let (mut source, mut is_stale) = (core, false);
+            for ((factor, &position), (last, sum)) in self.factors.iter().zip(index).zip(partials) {
+                is_stale |= *last != position;
+                if is_stale {
+                    let (row, rest) = (factor.row(position), source.len() / factor.ncols());
+                    sum.clear();
+                    sum.extend(source[..rest].iter().map(|term| term * row[0]));
+                    for (block, weight) in source.chunks_exact(rest).zip(row).skip(1) {
+                        sum.iter_mut().zip(block).for_each(|(value, term)| *value += weight * term);
+                    }
                 }
-                partial.truncate(rest);
+                (*last, source) = (position, sum);
             }
-            partial[0]
+            source[0]
         })
     }
 
