@@ -8,6 +8,7 @@ mod tubes;
 mod walk;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRefD};
+use rayon::prelude::*;
 use tensor_core::{AllReduce, Contiguous, Cp, Error, Factored, Result, Tubal, Tucker, memory};
 
 use self::forms::{CpForm, TuckerForm};
@@ -36,15 +37,38 @@ impl Entries {
     }
 
     /// Calls `visit` with the index and the coordinates of every measurement, in order.
-    pub fn for_each(&self, mut visit: impl FnMut(usize, &[usize])) {
-        let mut coordinates = self.shape.clone();
-        self.tree.for_each_fibre(&self.spans, |prefix, entries| {
+    pub fn for_each(&self, visit: impl FnMut(usize, &[usize])) {
+        self.for_each_in(&self.spans, visit);
+    }
+
+    /// What `value` makes of the index and the coordinates of every measurement, computed on all threads.
+    pub fn map<T: Clone + Default + Send>(&self, value: impl Fn(usize, &[usize]) -> T + Sync) -> Vec<T> {
+        let mut out = memory::zeroed(self.measurement_count());
+        self.spans.par_iter().zip(self.split(&mut out)).for_each(|(span, out)| {
+            let first = span[span.len() - 1].start;
+            self.for_each_in(std::slice::from_ref(span), |entry, index| {
+                out[entry - first] = value(entry, index)
+            });
+        });
+        out
+    }
+
+    fn for_each_in(&self, spans: &[Span], mut visit: impl FnMut(usize, &[usize])) {
+        let (mut coordinates, positions) = (self.shape.clone(), self.tree.positions());
+        self.tree.for_each_fibre(spans, |prefix, entries| {
+            let coordinates = &mut coordinates[..=prefix.len()];
             coordinates[..prefix.len()].copy_from_slice(prefix);
-            for entry in entries {
-                coordinates[prefix.len()] = self.tree.positions()[entry] as usize;
-                visit(entry, &coordinates);
+            for (entry, &position) in entries.clone().zip(&positions[entries]) {
+                coordinates[prefix.len()] = position as usize;
+                visit(entry, coordinates);
             }
         });
+    }
+
+    /// Each span's part of a list with an item for every measurement.
+    fn split<'a, T>(&self, mut items: &'a mut [T]) -> Vec<&'a mut [T]> {
+        let part = |span: &Span| items.split_off_mut(..span[span.len() - 1].len()).unwrap_or_default();
+        self.spans.iter().map(part).collect()
     }
 
     /// The coordinates, one row for each measurement.
@@ -84,20 +108,27 @@ impl Entries {
     pub fn subset(&self, rows: &[usize]) -> Result<Self> {
         check_rows(rows, self.measurement_count())?;
         let (mut tree, mut rest) = (Tree::new(self.shape.len()), rows);
+        tree.reserve(rows.len());
+        let positions = self.tree.positions();
         self.tree.for_each_fibre(&self.spans, |prefix, entries| {
             let (here, later) = rest.split_at(rest.iter().take_while(|&&row| row < entries.end).count());
-            tree.extend(prefix, here.iter().map(|&row| self.tree.positions()[row] as usize));
+            tree.extend(prefix, here.iter().map(|&row| positions[row] as usize));
             rest = later;
         });
         Ok(Self::from_tree(&self.shape, tree))
     }
 
     /// Calls `visit` with the index of every measurement and its offset in a tensor in C order.
-    fn for_each_offset(&self, mut visit: impl FnMut(usize, usize)) {
+    /// The offsets of a tensor with 2⁶⁴ entries or more wrap around.
+    pub fn for_each_offset(&self, mut visit: impl FnMut(usize, usize)) {
+        let positions = self.tree.positions();
         self.tree.for_each_fibre(&self.spans, |prefix, entries| {
+            let sizes = prefix.iter().zip(&self.shape[1..]);
             let base =
-                prefix.iter().zip(&self.shape[1..]).fold(0, |base, (index, size)| (base + index) * size);
-            entries.for_each(|entry| visit(entry, base + self.tree.positions()[entry] as usize));
+                sizes.fold(0_usize, |base, (&index, &size)| base.wrapping_add(index).wrapping_mul(size));
+            for (entry, &position) in entries.clone().zip(&positions[entries]) {
+                visit(entry, base.wrapping_add(position as usize));
+            }
         });
     }
 

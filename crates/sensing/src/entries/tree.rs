@@ -36,12 +36,24 @@ impl Tree {
         Self { levels: vec![Level::default(); order] }
     }
 
+    /// Makes room in an empty tree for so many entries.
+    pub(super) fn reserve(&mut self, count: usize) {
+        let leaf = self.levels.len() - 1;
+        self.levels[leaf].indices = tensor_core::memory::with_capacity(count);
+    }
+
     /// Appends entries to the fibre whose other indices are `prefix`.
     pub(super) fn extend(&mut self, prefix: &[usize], positions: impl IntoIterator<Item = usize>) {
         let leaf = prefix.len();
         let before = self.levels[leaf].indices.len();
         self.levels[leaf].indices.extend(positions.into_iter().map(|position| position as u32));
-        if self.levels[leaf].indices.len() == before {
+        self.add_fibre(prefix, before..self.levels[leaf].indices.len());
+    }
+
+    /// The same for entries that the last level has already.
+    pub(super) fn add_fibre(&mut self, prefix: &[usize], entries: Range<usize>) {
+        let (leaf, before) = (prefix.len(), entries.start);
+        if entries.is_empty() {
             return;
         }
         let shared = prefix
@@ -54,6 +66,24 @@ impl Tree {
             self.levels[depth].indices.push(index as u32);
             self.levels[depth].starts.push(first_child as u32);
         }
+    }
+
+    /// Appends entries from their coordinates, row after row. Returns false on reaching one that is out of C order.
+    pub(super) fn extend_while_ascending(&mut self, mut rows: &[usize]) -> bool {
+        let (order, leaf) = (self.levels.len(), self.levels.len() - 1);
+        while let Some(first) = rows.get(..order) {
+            let pairs = rows.chunks_exact(order).zip(rows[order..].chunks_exact(order));
+            let goes_on = |(row, next): &(&[usize], &[usize])| {
+                row[leaf] < next[leaf] && (0..leaf).all(|mode| row[mode] == next[mode])
+            };
+            let (fibre, later) = rows.split_at((pairs.take_while(goes_on).count() + 1) * order);
+            if later.get(..leaf).is_some_and(|next| next <= &first[..leaf]) {
+                return false;
+            }
+            self.extend(&first[..leaf], fibre.chunks_exact(order).map(|row| row[leaf]));
+            rows = later;
+        }
+        true
     }
 
     pub(super) fn finish(mut self) -> Self {

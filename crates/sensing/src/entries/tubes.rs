@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array3, ArrayRef1, ArrayRef3};
 use rayon::prelude::*;
-use realfft::RealFftPlanner;
+use tensor_core::fft::{plan_real_forward, plan_real_inverse};
 use tensor_core::tproduct::{Complex64, FourierSlices};
 use tensor_core::{Contiguous, Error, Result, Tubal};
 
@@ -43,7 +43,7 @@ fn for_each_tube(
     mut visit: impl FnMut([usize; 2], Range<usize>, &mut [f64]) -> Result<()>,
 ) -> Result<()> {
     let (levels, tube_len) = (&entries.tree.levels, entries.shape[2]);
-    let plan = RealFftPlanner::new().plan_fft_inverse(tube_len);
+    let plan = plan_real_inverse(tube_len);
     let (mut spectrum, mut tube, mut scratch) =
         (plan.make_input_vec(), plan.make_output_vec(), plan.make_scratch_vec());
     for node in span[0].clone() {
@@ -104,7 +104,7 @@ fn misfit_of_span(
 ) -> Result<(f64, [Spectra; 2])> {
     let (mut squares, mut gradients) = (0.0, factors.each_ref().map(|factor| Spectra::zeros(factor.dim())));
     let Some(span) = span else { return Ok((squares, gradients)) };
-    let plan = RealFftPlanner::new().plan_fft_forward(entries.shape[2]);
+    let plan = plan_real_forward(entries.shape[2]);
     let (mut residual, mut spectrum, mut scratch) =
         (plan.make_input_vec(), plan.make_output_vec(), plan.make_scratch_vec());
     for_each_tube(entries, span, factors, |indices, range, tube| {

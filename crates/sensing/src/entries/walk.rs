@@ -20,16 +20,10 @@ const BLOCK_VALUES: usize = 1 << 11;
 
 pub(super) fn evaluate(entries: &Entries, form: &impl Form) -> Result<Array1<f64>> {
     let mut out = memory::zeroed(entries.measurement_count());
-    let mut rest = out.as_mut_slice();
-    let parts: Vec<_> = entries
-        .spans
-        .iter()
-        .map(|span| rest.split_off_mut(..span[span.len() - 1].len()).unwrap_or_default())
-        .collect();
     entries
         .spans
         .par_iter()
-        .zip(parts)
+        .zip(entries.split(&mut out))
         .try_for_each(|(span, out)| walk(&entries.tree, form, span, Goal::Values(out)).map(drop))?;
     Ok(out.into())
 }

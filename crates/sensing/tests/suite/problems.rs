@@ -160,3 +160,17 @@ fn slicewise_measurements_are_inner_products_with_the_given_matrices() {
         );
     }
 }
+
+#[test]
+fn entries_that_span_many_tasks_keep_their_places() {
+    let tensor = ndarray::Array3::from_shape_fn((70, 50, 40), |(i, j, k)| (2000 * i + 40 * j + k) as f64);
+    let tensor = tensor.mapv(|offset| if offset % 7.0 < 3.0 { f64::NAN } else { offset });
+    let expected: Vec<f64> = tensor.iter().copied().filter(|offset| !offset.is_nan()).collect();
+    let (entries, values) = Entries::from_dense(&tensor).unwrap();
+    let (places, backward) = (entries.coordinates(), values.slice(ndarray::s![..;-1]));
+    let listed = Entries::from_coordinates(tensor.shape(), &places.slice(ndarray::s![..;-1, ..]), &backward);
+    for (entries, values) in [listed.unwrap(), (entries, values.clone())] {
+        assert_eq!(entries.map(|_, at| (2000 * at[0] + 40 * at[1] + at[2]) as f64), expected);
+        assert_eq!(values.to_vec(), expected);
+    }
+}
