@@ -2,6 +2,7 @@
 
 mod build;
 mod forms;
+mod groups;
 mod spectral;
 mod tree;
 mod tubes;
