@@ -55,11 +55,11 @@ impl WithSimd for Job<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        // A width known at compile time keeps a fibre's vectors in registers.
+        // A width known at compile time keeps a fibre's vectors in registers. Scalar code has too few for that.
         macro_rules! by_width {
             ($($width:literal)*) => {
                 match self.0.factor.width / S::F64_LANES {
-                    $($width => sweep(simd, $width, self.0, self.1),)*
+                    $($width if S::F64_LANES > 1 => sweep(simd, $width, self.0, self.1),)*
                     width => sweep(simd, width, self.0, self.1),
                 }
             };
