@@ -1,12 +1,13 @@
 //! Recovery from linear measurements.
 
 use sensing::{Operator, Problem, Slicewise};
+use tensor_core::random::hashed;
 use tensor_core::random::{self, Stream};
 use tensor_core::{AllReduce, Result};
 use tubal_solvers::AltPgdMin;
 
 use crate::plan::{Job, Plan};
-use crate::search::split::{Fold, MIN_MEASUREMENTS, Split, VALIDATION_SHARE, draw, partition};
+use crate::search::split::{Fold, MIN_MEASUREMENTS, Split, VALIDATION_SHARE, partition};
 use crate::session::Session;
 use crate::{Options, Outcome, search};
 
@@ -26,7 +27,7 @@ pub fn recover<O: Operator + ?Sized>(problem: &Problem<O>, options: &Options) ->
         let salt = Stream::new(options.seed, "held-out measurements").index(usize::MAX);
         let keys = problem.operator().apply_cp(&random::cp(shape, 1, salt as u64)?)?;
         let norm = problem.sum_value(keys.dot(&keys))?.sqrt();
-        let is_held = |key: &f64| draw(salt, [(key / norm * 1e8) as isize as usize]) < VALIDATION_SHARE;
+        let is_held = |key: &f64| hashed(salt, [(key / norm * 1e8) as isize as usize]) < VALIDATION_SHARE;
         let (kept, held) = partition(&keys.iter().map(is_held).collect::<Vec<_>>());
         let mut counts = [kept.len() as f64, held.len() as f64];
         problem.sum(&mut counts)?;

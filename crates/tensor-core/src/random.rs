@@ -132,3 +132,13 @@ pub fn tubal(shape: [usize; 3], rank: usize, condition: f64, seed: u64) -> Resul
     let values = Array2::from_shape_fn((shape[2] / 2 + 1, rank), |(_, index)| 1.0 - spacing * index as f64);
     Tubal::new(left.to_tensor()?, right.scale_columns(&values)?.transpose().to_tensor()?)
 }
+
+/// A number in [0, 1) that depends only on the salt and the key, such as an entry's coordinates.
+#[inline]
+pub fn hashed(salt: usize, key: impl IntoIterator<Item = usize>) -> f64 {
+    let mix = |state: u64, part: usize| {
+        let state = (state ^ part as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        state ^ (state >> 29)
+    };
+    (mix(mix(key.into_iter().fold(salt as u64, mix), 1), 2) >> 11) as f64 / (1_u64 << 53) as f64
+}

@@ -4,13 +4,13 @@
 
 use ndarray::{Array1, Axis};
 use sensing::{Entries, Operator, Problem};
-use tensor_core::random::Stream;
+use tensor_core::random::{Stream, hashed};
 use tensor_core::{Error, Factored, Field, Model, Result};
 
 use super::attempt::{Attempt, refit};
 use crate::data::{Measurements, Observed, predict};
 use crate::plan::Plan;
-use crate::search::split::{Holdout, draw};
+use crate::search::split::Holdout;
 use crate::session::Session;
 use crate::trust::Trust;
 use crate::{Intervals, Options, Outlier};
@@ -101,7 +101,7 @@ fn improbable(
         (whole.problem(), Stream::new(options.seed, "parts").index(usize::MAX), Vec::new());
     problem
         .operator()
-        .for_each(|_, index| parts.push((draw(salt, index.iter().copied()) * PARTS as f64) as usize));
+        .for_each(|_, index| parts.push((hashed(salt, index.iter().copied()) * PARTS as f64) as usize));
     let least = ROUNDING * whole.spread()? * whole.norm() / (whole.count() as f64).sqrt();
     let mut ratios = Array1::zeros(parts.len());
     for part in 0..PARTS {

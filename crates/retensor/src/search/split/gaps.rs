@@ -8,7 +8,7 @@
 use ndarray::{Array2, ArrayD};
 use sensing::{Entries, Problem};
 use tensor_core::Result;
-use tensor_core::random::Stream;
+use tensor_core::random::{Stream, hashed};
 
 use super::mask::Mask;
 use super::tracks;
@@ -20,15 +20,6 @@ const RUNS: f64 = 0.75;
 /// Gaps are taken for whole fibres if this share of the missing entries lie in such.
 const MOSTLY_FIBRES: f64 = 0.3;
 const MAX_SHIFTS: usize = 100;
-
-/// A number in [0, 1) that depends only on the salt and the key.
-pub(crate) fn draw(salt: usize, key: impl IntoIterator<Item = usize>) -> f64 {
-    let mix = |state: u64, part: usize| {
-        let state = (state ^ part as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        state ^ (state >> 29)
-    };
-    (mix(mix(key.into_iter().fold(salt as u64, mix), 1), 2) >> 11) as f64 / (1_u64 << 53) as f64
-}
 
 enum Pattern {
     /// For each mode, the share of the missing entries that lie in its wholly missing fibres. The rest are lone.
@@ -111,9 +102,9 @@ impl<'a> Gaps<'a> {
     pub(crate) fn draw(&self, salt: usize, index: &[usize]) -> f64 {
         match (&self.pattern, &self.mask) {
             (Pattern::Tracks(tracks), Some(mask)) => {
-                draw(salt, [tracks[mask.offset(index.iter().copied())] as usize])
+                hashed(salt, [tracks[mask.offset(index.iter().copied())] as usize])
             }
-            _ => draw(salt, index.iter().zip(&self.unit).map(|(position, side)| position / side)),
+            _ => hashed(salt, index.iter().zip(&self.unit).map(|(position, side)| position / side)),
         }
     }
 
@@ -138,9 +129,8 @@ impl<'a> Gaps<'a> {
             (Pattern::Scattered(fibres), _) => Ok(self.scatter(share, fibres, stream)),
             (Pattern::Clustered(sides), Some(mask)) => self.shift(share, mask, sides.clone(), stream),
             _ => {
-                let (salt, mut held) = (stream.index(usize::MAX), Vec::new());
-                self.problem.operator().for_each(|_, index| held.push(self.draw(salt, index) < share));
-                Ok(held)
+                let salt = stream.index(usize::MAX);
+                Ok(self.problem.operator().map(|_, index| self.draw(salt, index) < share))
             }
         }
     }
@@ -149,20 +139,16 @@ impl<'a> Gaps<'a> {
         let (salt, lone) = (stream.index(usize::MAX), (1.0 - fibres.iter().sum::<f64>()).max(0.0));
         let whole: Vec<(usize, f64)> =
             fibres.iter().copied().enumerate().filter(|&(_, part)| part > 0.01).collect();
-        let mut held = Vec::with_capacity(self.problem.measurements().len());
-        self.problem.operator().for_each(|_, index| {
+        self.problem.operator().map(|_, index| {
             let fibre = |mode: usize| {
                 index
                     .iter()
                     .enumerate()
                     .map(move |(other, &position)| if other == mode { usize::MAX } else { position })
             };
-            held.push(
-                draw(salt, index.iter().copied()) < share * lone
-                    || whole.iter().any(|&(mode, part)| draw(salt, fibre(mode)) < share * part),
-            );
-        });
-        held
+            hashed(salt, index.iter().copied()) < share * lone
+                || whole.iter().any(|&(mode, part)| hashed(salt, fibre(mode)) < share * part)
+        })
     }
 
     /// Adds shifted copies of the gaps, thinned box by box, until enough is held out.
@@ -187,7 +173,7 @@ impl<'a> Gaps<'a> {
                         .map(|((position, shift), size)| (position + shift) % size)
                 };
                 grown[entry] |= !mask.at(mask.offset(moved()))
-                    && draw(salt, moved().zip(&sides).map(|(position, side)| position / side)) < kept_boxes;
+                    && hashed(salt, moved().zip(&sides).map(|(position, side)| position / side)) < kept_boxes;
             });
             let grown_share = self.problem.sum_value(grown.iter().filter(|&&held| held).count() as f64)?
                 / self.problem.measurement_count() as f64;

@@ -1,8 +1,8 @@
 //! The part that each observed entry plays in each fold.
 
 use sensing::{Entries, Problem};
-use tensor_core::Result;
 use tensor_core::random::Stream;
+use tensor_core::{Result, memory};
 
 use super::gaps::Gaps;
 use super::{Fold, MIN_MEASUREMENTS, VALIDATION_SHARE};
@@ -21,8 +21,9 @@ const RESERVED_SHARE: f64 = 0.25;
 /// With fewer held-out gaps than this the choice needs them all, and a quarter would calibrate too roughly.
 const MIN_GAPS_TO_RESERVE: f64 = 2_000.0;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Role {
+    #[default]
     Training,
     Validation,
     /// Held out, and no part of any fold's choice, so that it can say how far to trust the model that is chosen.
@@ -59,13 +60,11 @@ impl<'a> Holdout<'a> {
         let salt = Stream::new(plan.options.seed, "reserved gaps").index(usize::MAX);
         let (mut stream, mut folds) = (Stream::new(plan.options.seed, "held-out entries"), Vec::new());
         for _ in 0..MAX_FOLDS {
-            let (is_held, mut roles) = (gaps.hold_out(share, &mut stream)?, Vec::new());
-            problem.operator().for_each(|entry, index| {
-                roles.push(match is_held[entry] {
-                    false => Role::Training,
-                    true if has_reserve && gaps.draw(salt, index) < RESERVED_SHARE => Role::Calibration,
-                    true => Role::Validation,
-                });
+            let is_held = gaps.hold_out(share, &mut stream)?;
+            let roles = problem.operator().map(|entry, index| match is_held[entry] {
+                false => Role::Training,
+                true if has_reserve && gaps.draw(salt, index) < RESERVED_SHARE => Role::Calibration,
+                true => Role::Validation,
             });
             let has =
                 |role: Role| problem.sum_value(f64::from(roles.contains(&role))).map(|holders| holders > 0.0);
@@ -83,10 +82,14 @@ impl<'a> Holdout<'a> {
     pub(crate) fn folds(&self, dropped: &[bool]) -> Result<Option<Vec<Fold<'static>>>> {
         let mut folds = Vec::new();
         for roles in &self.roles {
-            let rows = |role| {
-                (0..roles.len()).filter(|&row| roles[row] == role && !dropped[row]).collect::<Vec<_>>()
-            };
-            let (training, validation) = (rows(Role::Training), rows(Role::Validation));
+            let (mut training, mut validation) = (memory::with_capacity(roles.len()), Vec::new());
+            for (row, (role, is_dropped)) in roles.iter().zip(dropped).enumerate() {
+                match (role, is_dropped) {
+                    (Role::Training, false) => training.push(row),
+                    (Role::Validation, false) => validation.push(row),
+                    _ => {}
+                }
+            }
             if self
                 .problem
                 .sum_array(ndarray::array![training.len() as f64, validation.len() as f64])?

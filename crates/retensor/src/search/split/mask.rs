@@ -15,17 +15,17 @@ pub(super) struct Mask {
 
 impl Mask {
     pub(super) fn new(problem: &Problem<Entries>) -> Result<Self> {
-        let mut mask = Self {
-            words: vec![0; problem.shape().iter().product::<usize>().div_ceil(WORD_BITS)],
-            shape: problem.shape().to_vec(),
-        };
-        problem.operator().for_each(|_, index| {
-            let offset = mask.offset(index.iter().copied());
-            mask.words[offset / WORD_BITS] |= 1 << (offset % WORD_BITS);
-        });
-        let mut words: Vec<f64> = mask.words.iter().map(|&word| word as f64).collect();
+        let mut words = vec![0_u64; problem.shape().iter().product::<usize>().div_ceil(WORD_BITS)];
+        let bits = words.as_mut_slice();
+        problem
+            .operator()
+            .for_each_offset(move |_, offset| bits[offset / WORD_BITS] |= 1 << (offset % WORD_BITS));
+        let mut words: Vec<f64> = words.into_iter().map(|word| word as f64).collect();
         problem.sum(&mut words)?;
-        Ok(Self { words: words.into_iter().map(|word| word as u64).collect(), ..mask })
+        Ok(Self {
+            words: words.into_iter().map(|word| word as u64).collect(),
+            shape: problem.shape().to_vec(),
+        })
     }
 
     /// Makes these places count as no gaps.
@@ -90,13 +90,14 @@ impl Mask {
         let sample = Stream::new(0, "survey").subset(fibres, ((1 << 18) / size).max(64));
         let (mut empty, mut observed, mut gaps) = (0, 0, 0);
         for fibre in &sample {
-            let at = |position: usize| {
-                self.at((fibre / stride * size + position % size) * stride + fibre % stride)
-            };
-            let before = observed;
-            for position in (0..size).filter(|&position| at(position)) {
-                observed += 1;
-                gaps += usize::from(!at(position + 1));
+            let (first, before) = (fibre / stride * size * stride + fibre % stride, observed);
+            // The first entry follows the last.
+            let mut follows_observed = self.at(first + (size - 1) * stride);
+            for position in 0..size {
+                let is_observed = self.at(first + position * stride);
+                observed += usize::from(is_observed);
+                gaps += usize::from(follows_observed & !is_observed);
+                follows_observed = is_observed;
             }
             empty += usize::from(observed == before);
         }

@@ -10,7 +10,7 @@ use std::cell::OnceCell;
 use kriging::Variogram;
 use tensor_core::{Error, Result, Transform};
 
-pub(crate) use self::gaps::{draw, partition};
+pub(crate) use self::gaps::partition;
 pub(crate) use self::holdout::{Holdout, Role};
 use super::prepare;
 use crate::data::Measurements;
