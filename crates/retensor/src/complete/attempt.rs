@@ -91,7 +91,8 @@ fn trust<'a>(
     // Wide gaps need the distances to the data, whatever the model.
     let is_dense = !is_exact
         && (plan.kriges() || holdout.gaps.volume() > 1.0 && kriging::check_dense(holdout.problem).is_ok());
-    (!models.is_empty()).then(|| Trust::new(holdout, split, models, dropped, is_dense)).transpose()
+    let is_brief = is_exact && plan.options.level.is_none();
+    (!models.is_empty()).then(|| Trust::new(holdout, split, models, dropped, is_dense, is_brief)).transpose()
 }
 
 /// The model that a job of its own finds for the first fold, unless the time has run out.

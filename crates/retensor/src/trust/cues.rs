@@ -1,8 +1,8 @@
 //! What is known of an entry that bears on the size of its error. Each cue is a logarithm.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, Axis, Zip};
 use sensing::{Entries, Problem};
-use tensor_core::{Error, Factored, Model, Result};
+use tensor_core::{Error, Factored, Model, Result, memory};
 
 use crate::search::combine::dense::to_field;
 use crate::search::prepare::has_negative;
@@ -125,9 +125,11 @@ fn moments(data: &Problem<Entries>) -> Result<(f64, f64)> {
 /// For each slice of each mode: its number of entries, and their deviation as a share of the whole's.
 pub(super) fn of_slices(data: &Problem<Entries>) -> Result<Vec<Vec<[f64; 2]>>> {
     let (mean, deviation) = moments(data)?;
-    let standard = (data.measurements() - mean) / deviation.max(f64::MIN_POSITIVE);
-    let (sums, squares) =
-        (data.operator().slice_totals(&standard)?, data.operator().slice_totals(&standard.pow2())?);
+    let mut standard = Array1::from(memory::zeroed(data.measurements().len()));
+    let unit = deviation.max(f64::MIN_POSITIVE);
+    Zip::from(&mut standard).and(data.measurements()).for_each(|slot, value| *slot = (value - mean) / unit);
+    let sums = data.operator().slice_totals(&standard)?;
+    let squares = data.operator().slice_totals(&standard.mapv_into(|value| value * value))?;
     let of_mode = |(sums, squares): (Array2<f64>, Array2<f64>)| {
         let (sums, squares) = (data.sum_array(sums)?, data.sum_array(squares)?);
         let of_slice = |slice: usize| {

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 use sensing::{Entries, Problem};
-use tensor_core::random::Stream;
+use tensor_core::random::{Stream, hashed};
 use tensor_core::{Error, Factored, Model, Result, Transform};
 
 use super::cues::{Cues, Surroundings};
@@ -38,12 +38,13 @@ pub(super) fn transform_of(model: &Model) -> Option<&Transform> {
 }
 
 impl Held {
-    /// Also gives the first fold's cues at `gaps`.
+    /// Takes this `share` of the held-out entries. Also gives the first fold's cues at `gaps`.
     pub(super) fn new(
         holdout: &Holdout<'_>,
         split: &Split<'_>,
         models: &[Model],
         dropped: &[bool],
+        share: f64,
         surroundings: &Surroundings,
         gaps: &Array2<usize>,
     ) -> Result<(Self, Cues)> {
@@ -55,7 +56,7 @@ impl Held {
             let training = fold.training.entries().ok_or(Error::NoMeasurements)?;
             let (mut entries, mut places) = (Vec::new(), Vec::new());
             problem.operator().for_each(|entry, index| {
-                if roles[entry] != Role::Training {
+                if roles[entry] != Role::Training && hashed(!salt, index.iter().copied()) < share {
                     entries.push(entry);
                     places.extend_from_slice(index);
                 }

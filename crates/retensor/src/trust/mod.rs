@@ -27,6 +27,7 @@ use crate::search::split::{Holdout, Split};
 
 /// Missing entries that stand for them all.
 const GAP_SAMPLE: usize = 8_000;
+const BRIEF_SAMPLE: usize = 2_000;
 /// An error this many times its spread is far out. Clean real data has up to 0.2% of such.
 const FAR_OUT: f64 = 8.0;
 /// Bad readings are suspected if far-out errors make up this share of the squares.
@@ -45,16 +46,21 @@ pub(crate) struct Trust<'a> {
 
 impl<'a> Trust<'a> {
     /// `models` are those of the split's first folds. Entries that are `dropped` count only in [`mean_miss`](Self::mean_miss).
+    /// A brief look takes few entries, which is enough where all the errors are rounding.
     pub(crate) fn new(
         holdout: &'a Holdout<'a>,
         split: &Split<'_>,
         models: &[Model],
         dropped: &[bool],
         is_dense: bool,
+        is_brief: bool,
     ) -> Result<Self> {
         let surroundings = Surroundings::of(split, is_dense)?;
-        let places = holdout.gaps.sample(GAP_SAMPLE, &mut Stream::new(0, "gap sample"))?;
-        let (held, gaps) = Held::new(holdout, split, models, dropped, &surroundings, &places)?;
+        let places = holdout
+            .gaps
+            .sample(if is_brief { BRIEF_SAMPLE } else { GAP_SAMPLE }, &mut Stream::new(0, "gap sample"))?;
+        let share = if is_brief { BRIEF_SAMPLE as f64 / split.validation_count() as f64 } else { 1.0 };
+        let (held, gaps) = Held::new(holdout, split, models, dropped, share, &surroundings, &places)?;
         let (spread, gaps) =
             (Spread::fit(&held, holdout.problem)?, gaps.in_observed_slices(holdout.problem.shape()));
         Ok(Self { holdout, spreads: spread.at(&held.cues), surroundings, held, spread, gaps })
