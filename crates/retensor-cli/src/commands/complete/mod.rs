@@ -1,14 +1,16 @@
 //! `retensor complete`.
 
+mod fill;
 mod trust;
 
 use anyhow::Result;
 use ndarray::ArrayD;
 use retensor::sensing::{Entries, Problem};
 use retensor::{Factored, Options, Warning};
-use tensor_core::{AllReduce, Field};
-use tensor_io::{Dataset, Metadata, Values};
+use tensor_core::Field;
+use tensor_io::{Dataset, MappedArray, Metadata, Values};
 
+use self::fill::fill;
 use self::trust::TrustFiles;
 use crate::args::Complete;
 use crate::cluster::Cluster;
@@ -17,17 +19,18 @@ use crate::shares::{join_own_files, observed, read_share};
 use crate::summary::Summary;
 use retensor_report::Given;
 
-/// Entries of the output that the processes put together at once.
-const GATHER_BLOCK: usize = 1 << 18;
-
 pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     let mut job =
         Job::prepare_with(&args.job, cluster, &[&args.ends.lower, &args.ends.upper, &args.outliers])?;
     let files = TrustFiles::create(args, cluster)?;
-    let dataset = load(args, cluster, &mut job)?;
-    let shape = dataset.shape().to_vec();
-    let Dataset { values, metadata, .. } = dataset;
-    let (entries, values) = observed(values)?;
+    let (shape, metadata, (entries, values)) =
+        match mapped(args, cluster).as_ref().and_then(MappedArray::view) {
+            Some(tensor) => (tensor.shape().to_vec(), Metadata::default(), Entries::from_dense(&tensor)?),
+            None => {
+                let dataset = load(args, cluster, &mut job)?;
+                (dataset.shape().to_vec(), dataset.metadata, observed(dataset.values)?)
+            }
+        };
     let known = cluster.problem(entries, values)?;
     let left_out = places_to_leave(args, &metadata, &known, &mut job);
     job.left_out = left_out.cloned();
@@ -114,6 +117,15 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
     })
 }
 
+/// A `.npy` file in which nothing is to be marked, so that its entries can be gathered without a copy of the tensor.
+fn mapped(args: &Complete, cluster: &Cluster) -> Option<MappedArray> {
+    let is_as_it_is = args.missing.is_none() && args.mask.is_none() && args.reading.shape.is_none();
+    let is_whole = cluster.size() == 1 && cluster.own_file(&args.input).is_none();
+    (is_as_it_is && is_whole && args.input.is_file() && args.input.extension()? == "npy")
+        .then(|| MappedArray::open(&args.input).ok())?
+        .filter(|array| array.shape().len() > 1 && !array.shape().contains(&0))
+}
+
 /// This process's share of the input, with NaN wherever an entry is missing.
 fn load(args: &Complete, cluster: &Cluster, job: &mut Job<'_>) -> Result<Dataset> {
     let (mut dataset, has_shape) = (
@@ -155,40 +167,4 @@ fn leave_missing(dataset: &mut Dataset, places: &ArrayD<bool>) {
         tensor.zip_mut_with(places, |value, &is_left| *value = if is_left { f64::NAN } else { *value });
         filled.zip_mut_with(places, |is_filled, &is_left| *is_filled &= !is_left);
     }
-}
-
-/// The completed tensor, on the leading process. Each process sends it the entries that it observed.
-fn fill(
-    problem: &Problem<Entries>,
-    shape: &[usize],
-    background: impl FnOnce() -> retensor::Result<ArrayD<f64>>,
-    metadata: &Metadata,
-    cluster: &Cluster,
-) -> Result<Option<Dataset>> {
-    let mut output = cluster
-        .is_leader()
-        .then(|| background().map(|tensor| (tensor.into_flat(), vec![true; shape.iter().product()])))
-        .transpose()?;
-    let mut offsets = Vec::with_capacity(problem.measurements().len());
-    problem.operator().for_each(|_, index| {
-        offsets.push(index.iter().zip(shape).fold(0, |offset, (position, size)| offset * size + position))
-    });
-    let (total, mut own) =
-        (shape.iter().product::<usize>(), offsets.into_iter().zip(problem.measurements()).peekable());
-    for first in (0..total).step_by(GATHER_BLOCK) {
-        let mut block = vec![[0.0; 2]; GATHER_BLOCK.min(total - first)];
-        while let Some((offset, &value)) = own.next_if(|(offset, _)| *offset < first + block.len()) {
-            block[offset - first] = [value, 1.0];
-        }
-        problem.sum(block.as_flattened_mut())?;
-        if let Some((tensor, filled)) = &mut output {
-            for (offset, [value, count]) in (first..).zip(block).filter(|(_, [_, count])| *count > 0.0) {
-                (tensor[offset], filled[offset]) = (value / count, false);
-            }
-        }
-    }
-    let Some((tensor, filled)) = output else { return Ok(None) };
-    let mut dataset = Dataset::new(Values::Dense(tensor.into_shape_with_order(shape)?), metadata.clone());
-    dataset.filled = Some(ArrayD::from_shape_vec(shape, filled)?);
-    Ok(Some(dataset))
 }
