@@ -21,6 +21,7 @@
 //! # Ok::<(), tucker_solvers::tensor_core::Error>(())
 //! ```
 
+mod curvature;
 mod growth;
 mod hooi;
 mod hoqri;

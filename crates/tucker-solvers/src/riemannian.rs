@@ -4,6 +4,7 @@ use sensing::{Misfit, Operator, Problem};
 use solver_core::{Run, Solver};
 use tensor_core::{AllReduce, Result, Truncate, Tucker, TuckerRank};
 
+use crate::curvature::Curvature;
 use crate::growth;
 use crate::manifold::{Tangent, TangentSpace};
 
@@ -24,7 +25,8 @@ const LONE_STAGE_SETTLED: f64 = 0.98;
 /// preconditioned metric (2016). So the rate does not depend on the core's condition.
 ///
 /// **Cost.** Two passes over the measurements, and an HOSVD of a core of twice the rank. For m
-/// sampled entries in f fibres of a third-order tensor, a pass is O(m r + f r² + n r³).
+/// sampled entries in f fibres of a third-order tensor, a pass is O(m r + f r² + n r³). While RCG converges
+/// fast and `‖A η‖ / ‖η‖` holds steady, it takes that ratio from the last iteration, and needs one pass.
 ///
 /// **Choose** RCG unless you have a reason not to. It runs on distributed problems.
 ///
@@ -92,6 +94,7 @@ impl<O: Operator + ?Sized> Solver<Problem<O>> for Riemannian {
             is_lone: growth::is_scarce(problem) && model.ranks().iter().all(|&rank| rank == 1),
             current: Iterate::at(problem, model)?,
             last: None,
+            curvature: Curvature::default(),
             settled: false,
         }))
     }
@@ -124,6 +127,7 @@ struct Descent<'a, O: ?Sized> {
     problem: &'a Problem<O>,
     current: Iterate,
     last: Option<LastStep>,
+    curvature: Curvature,
     /// Whether the current rank has given most of what it can.
     settled: bool,
     /// Whether the last stage added one component alone.
@@ -139,9 +143,12 @@ impl<O: Operator + ?Sized> Descent<'_, O> {
         let Iterate { space, gradient, .. } = &self.current;
         let mut direction = gradient.clone();
         if let Some(last) = &self.last {
-            let overlap = space.inner(gradient, &space.project_tucker(&last.gradient)?)?;
+            let (earlier, carried) = rayon::join(
+                || space.project_tucker(&last.gradient),
+                || space.project_tucker(&last.direction),
+            );
+            let (overlap, carried) = (space.inner(gradient, &earlier?)?, carried?);
             let weight = (gradient_energy - overlap) / last.gradient_energy;
-            let carried = space.project_tucker(&last.direction)?;
             let still_descends = gradient_energy + weight * space.inner(gradient, &carried)? > 0.0;
             if weight > 0.0 && still_descends {
                 direction.add_scaled(weight, &carried)?;
@@ -150,12 +157,12 @@ impl<O: Operator + ?Sized> Descent<'_, O> {
         Ok(direction)
     }
 
-    /// The first of the steps α, α/2, α/4 … that does not raise the residual.
-    fn descend(&self, mut step: f64, direction: &Tangent) -> Result<Option<Iterate>> {
+    /// The first of the steps α, α/2, α/4 … that does not raise the residual, and where it leads.
+    fn descend(&self, mut step: f64, direction: &Tangent) -> Result<Option<(f64, Iterate)>> {
         for _ in 0..if step.is_finite() { MAX_HALVINGS } else { 0 } {
             let next = Iterate::at(self.problem, self.current.space.retract(-step, direction)?)?;
             if next.squared_residual <= self.current.squared_residual {
-                return Ok(Some(next));
+                return Ok(Some((step, next)));
             }
             step /= 2.0;
         }
@@ -182,11 +189,18 @@ impl<O: Operator + ?Sized> Run for Descent<'_, O> {
         let gradient_energy = space.inner(gradient, gradient)?;
         let direction = self.direction(gradient_energy)?;
         let embedded = space.embed(&direction)?;
-        let step = space.inner(gradient, &direction)? / self.problem.energy_tucker(&embedded)?;
-        let Some(next) = self.descend(step, &direction)? else {
-            (self.last, self.settled) = (None, true);
+        let (slope, length) = (space.inner(gradient, &direction)?, space.inner(&direction, &direction)?);
+        let guess =
+            self.curvature.guess().filter(|_| self.solver.conjugate).map(|curvature| curvature * length);
+        let energy = guess.map_or_else(|| self.problem.energy_tucker(&embedded), Ok)?;
+        let Some((step, next)) = self.descend(slope / energy, &direction)? else {
+            (self.last, self.settled, self.curvature) = (None, true, Curvature::default());
             return Ok(());
         };
+        // The squared residual is a parabola in the step, so its new value checks the guess.
+        let seen = (next.squared_residual - squared_residual + 2.0 * step * slope) / (step * step);
+        self.curvature
+            .record(guess.map_or(energy, |_| seen) / length, next.squared_residual / squared_residual);
         self.settled = next.squared_residual
             > if self.is_lone { LONE_STAGE_SETTLED } else { STAGE_SETTLED } * squared_residual;
         if self.solver.conjugate {

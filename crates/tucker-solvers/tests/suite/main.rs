@@ -2,6 +2,7 @@
 
 mod completion;
 mod measurements;
+mod passes;
 mod settings;
 
 use sensing::{Operator, Problem};
