@@ -6,9 +6,10 @@ use ndarray::{Axis, concatenate};
 use sensing::Operator;
 use tensor_core::Result;
 
-use super::ObservedSweep;
+use super::grams::Grams;
+use super::sweep::ObservedSweep;
 use crate::als::exchange::{least_needed, without};
-use crate::als::sweep::{Fit, Sweep};
+use crate::als::sweep::Fit;
 use crate::terms::{Terms, make_non_negative};
 use crate::update::Update;
 
@@ -21,14 +22,6 @@ const WIDE_SWEEPS: usize = 6;
 const TRIAL_SWEEPS: usize = 3;
 /// An exchange must gain this share of the residual to be kept.
 const WORTHWHILE: f64 = 0.03;
-
-#[derive(Default)]
-pub(super) struct Escapes {
-    last_residual: f64,
-    /// The sweep at which to look again, and the looks in a row that brought nothing.
-    next_look: usize,
-    misses: u32,
-}
 
 impl ObservedSweep<'_> {
     pub(super) fn escape_if_stuck(&mut self, terms: &mut Terms, mut fit: Fit) -> Result<Fit> {
@@ -44,6 +37,7 @@ impl ObservedSweep<'_> {
             for _ in 0..terms.ranks.len() {
                 let Some(better) = self.exchanged(terms, fit)? else { break };
                 ((*terms, fit), self.escapes.misses) = (better, 0);
+                (self.residual, _) = (fit.residual, self.kept.take());
                 self.lower_noise(fit);
                 fit = self.fit(terms, fit.residual);
             }
@@ -80,11 +74,11 @@ impl ObservedSweep<'_> {
             make_non_negative(&mut other);
         }
         self.lift_terms(&mut other, 0.0, 0.0);
-        (0..WIDE_SWEEPS).try_for_each(|_| self.sweep(&mut other).map(drop))?;
+        (0..WIDE_SWEEPS).try_for_each(|_| self.sweep_with(&mut other, Grams::Discard).map(drop))?;
         let dropped = weakest(&other)?.0;
         let mut other = without(&other, dropped);
         for _ in 0..TRIAL_SWEEPS {
-            let found = self.sweep(&mut other)?;
+            let found = self.sweep_with(&mut other, Grams::Discard)?;
             if found.residual < (1.0 - WORTHWHILE) * fit.residual && found.objective < fit.objective {
                 return Ok(Some((other, found)));
             }

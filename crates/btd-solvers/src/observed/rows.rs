@@ -18,6 +18,10 @@ pub(super) struct Penalty {
 }
 
 impl Penalty {
+    pub(super) fn times(self, factor: f64) -> Self {
+        Self { ridge: factor * self.ridge, smoothness: factor * self.smoothness }
+    }
+
     /// The penalty on each column of a factor.
     pub(super) fn of_columns(self, factor: &ndarray::ArrayRef2<f64>) -> Array1<f64> {
         let mut costs = crate::terms::column_energies(factor) * self.ridge;

@@ -5,7 +5,8 @@ use tensor_core::linalg::{gram, matmul, norm, qr};
 use tensor_core::random::Stream;
 use tensor_core::{Cp, Factored, Result};
 
-use super::{DORMANT, ObservedSweep};
+use super::sample::Sample;
+use super::sweep::{DORMANT, ObservedSweep};
 use crate::als::accelerated::Accelerated;
 use crate::als::sweep::Sweep;
 use crate::dense::DenseSweep;
@@ -24,6 +25,10 @@ impl ObservedSweep<'_> {
     /// The caller's start, or the decomposition of the spectral start's core. Either way, terms too
     /// weak to survive the ridge get another chance.
     pub(crate) fn starting_terms(&mut self, given: Option<Terms>) -> Result<Terms> {
+        let Settings { ranks, ridge, seed, .. } = self.settings;
+        if given.is_none() && ridge.is_none() && ranks.iter().all(|&rank| rank == 1) {
+            self.sample.replace(Sample::draw(self.problem, ranks.len(), self.unit, *seed)?);
+        }
         let mut terms = given.map_or_else(|| self.spectral_terms(), Ok)?;
         if self.problem.norm() == 0.0 {
             terms.factors[0].fill(0.0);
@@ -33,6 +38,7 @@ impl ObservedSweep<'_> {
             make_non_negative(&mut terms);
         }
         let fit = self.measure(&terms)?;
+        self.residual = fit.residual;
         self.lower_noise(fit);
         let mut stream = Stream::new(self.settings.seed, "new terms");
         for mut column in terms

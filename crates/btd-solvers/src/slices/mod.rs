@@ -4,11 +4,12 @@ mod sums;
 
 use std::ops::Range;
 
-use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut2};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayViewMut2};
+use pulp::Simd;
 use rayon::prelude::*;
 use sensing::{Entries, Problem};
 use tensor_core::linalg::add_gram;
-use tensor_core::{Result, memory};
+use tensor_core::{Contiguous, Result, memory};
 
 /// Rows are padded to whole groups of this many values, which suits [`add_gram`] and vector instructions.
 const GROUP: usize = 4;
@@ -43,6 +44,8 @@ pub(crate) enum Weight<'a> {
     Value,
     /// The value over its prediction, for this factor of the slices' own mode.
     Ratio(&'a Array2<f64>),
+    /// The value less that prediction.
+    Residual(&'a Array2<f64>),
 }
 
 impl Design {
@@ -90,7 +93,17 @@ impl Design {
 
     /// Each entry's design row, followed by its observed value.
     #[inline(always)]
-    fn write_rows(&self, indices: &[u32], values: &[f64], product: &mut [Group], rows: &mut [Group]) {
+    fn write_rows<S: Simd>(
+        &self,
+        simd: S,
+        indices: &[u32],
+        values: &[f64],
+        product: &mut [Group],
+        rows: &mut [Group],
+    ) {
+        if let ([first, second], []) = (&self.factors[..], &self.shared[..]) {
+            return write_pairs(simd, [first, second], self.unknowns, indices, values, rows);
+        }
         for ((row, indices), &value) in rows
             .chunks_exact_mut(self.width() / GROUP)
             .zip(indices.chunks_exact(self.factors.len()))
@@ -109,24 +122,49 @@ impl Design {
     }
 }
 
+/// [`Design::write_rows`] for a third-order CP model, where all that a row needs stays in registers.
+#[inline(always)]
+fn write_pairs<S: Simd>(
+    simd: S,
+    factors: [&[Group]; 2],
+    unknowns: usize,
+    indices: &[u32],
+    values: &[f64],
+    rows: &mut [Group],
+) {
+    let width = (unknowns / GROUP + 1) * GROUP / S::F64_LANES;
+    let (first, second) =
+        (S::as_simd_f64s(factors[0].as_flattened()).0, S::as_simd_f64s(factors[1].as_flattened()).0);
+    let rows = S::as_mut_simd_f64s(rows.as_flattened_mut()).0.chunks_exact_mut(width);
+    for ((row, [i, j]), &value) in rows.zip(indices.as_chunks().0).zip(values) {
+        let (a, b) = (&first[*i as usize * width..][..width], &second[*j as usize * width..][..width]);
+        for vector in 0..width {
+            row[vector] = simd.mul_f64s(a[vector], b[vector]);
+        }
+        pulp::bytemuck::cast_slice_mut(row)[unknowns] = value;
+    }
+}
+
 impl Slices {
     /// Those of every mode, with the values divided by `unit`.
     pub(crate) fn of_each_mode(problem: &Problem<Entries>, unit: f64) -> Result<Vec<Self>> {
-        (0..problem.shape().len()).into_par_iter().map(|mode| Self::new(problem, mode, unit)).collect()
+        let totals = problem.operator().slice_totals(problem.measurements())?;
+        let of_mode = |(mode, totals): (usize, Array2<f64>)| Self::new(problem, mode, unit, totals.column(1));
+        totals.into_par_iter().enumerate().map(of_mode).collect()
     }
 
-    fn new(problem: &Problem<Entries>, mode: usize, unit: f64) -> Result<Self> {
-        let (count, width) = (problem.measurements().len(), problem.shape().len() - 1);
-        memory::check_fits("the entries sorted by slice", &[count, 1 + width.div_ceil(2)])?;
-        let mut starts = vec![0; problem.shape()[mode] + 1];
-        problem.operator().for_each(|_, index| starts[index[mode] + 1] += 1);
-        (1..starts.len()).for_each(|slice| starts[slice] += starts[slice - 1]);
+    /// `counts` has the number of entries in each slice.
+    fn new(problem: &Problem<Entries>, mode: usize, unit: f64, counts: ArrayView1<f64>) -> Result<Self> {
+        let (all, width) = (problem.measurements().as_slice().contiguous()?, problem.shape().len() - 1);
+        memory::check_fits("the entries sorted by slice", &[all.len(), 1 + width.div_ceil(2)])?;
+        let mut starts = vec![0];
+        counts.iter().for_each(|&count| starts.push(starts[starts.len() - 1] + count as usize));
         let (mut next, mut others, mut values) =
-            (starts.clone(), memory::zeroed(count * width), memory::zeroed(count));
+            (starts.clone(), memory::zeroed(all.len() * width), memory::zeroed(all.len()));
         problem.operator().for_each(|entry, index| {
             let place = next[index[mode]];
             next[index[mode]] += 1;
-            values[place] = problem.measurements()[entry] / unit;
+            values[place] = all[entry] / unit;
             for (other, slot) in others[place * width..][..width].iter_mut().enumerate() {
                 *slot = index[other + usize::from(other >= mode)] as u32;
             }
@@ -189,7 +227,30 @@ impl pulp::WithSimd for WriteRows<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        self.0.write_rows(self.1, self.2, self.3, self.4);
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.0.write_rows(simd, self.1, self.2, self.3, self.4);
+    }
+}
+
+#[cfg(test)]
+mod identities {
+    use ndarray::{aview1, s};
+    use proptest::prelude::*;
+    use tensor_core::random::Stream;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn a_design_row_is_right_at_the_width_of_neon(rank in 1..20_usize, seed: u64) {
+            let mut stream = Stream::new(seed, "test");
+            let factors = [(); 3].map(|()| stream.gaussian((3, rank)));
+            let design = Design::new(&factors, 1, Vec::new());
+            let mut row = vec![[f64::NAN; GROUP]; design.stride];
+            pulp::Scalar128b.vectorize(WriteRows(&design, &[2, 1], &[7.0], &mut [], &mut row));
+            let row = aview1(row.as_flattened());
+            prop_assert_eq!(row.slice(s![..rank]), &factors[0].row(2) * &factors[2].row(1));
+            prop_assert!(row[rank] == 7.0 && row.slice(s![rank..]).sum() == 7.0);
+        }
     }
 }

@@ -47,7 +47,7 @@ impl Task<'_> {
         for slice in (first..).take_while(|&slice| starts[slice] < entries.end) {
             let own = starts[slice].max(entries.start)..starts[slice + 1].min(entries.end);
             let [mut sum, mut product, mut row] = [zero.clone(), zero.clone(), zero.clone()];
-            if let Weight::Ratio(factor) = weight {
+            if let Weight::Ratio(factor) | Weight::Residual(factor) = weight {
                 row.as_mut()
                     .as_flattened_mut()
                     .iter_mut()
@@ -59,12 +59,16 @@ impl Task<'_> {
                 let weight = match weight {
                     Weight::One => 1.0,
                     Weight::Value => value,
-                    Weight::Ratio(_) => {
+                    Weight::Ratio(_) | Weight::Residual(_) => {
                         let mut lanes = [0.0; GROUP];
                         for (a, b) in product.as_mut().iter().zip(row.as_mut()) {
                             lanes = std::array::from_fn(|lane| lanes[lane] + a[lane] * b[lane]);
                         }
-                        value / (lanes[0] + lanes[2] + (lanes[1] + lanes[3]) + f64::MIN_POSITIVE.sqrt())
+                        let predicted = lanes[0] + lanes[2] + (lanes[1] + lanes[3]);
+                        match weight {
+                            Weight::Ratio(_) => value / (predicted + f64::MIN_POSITIVE.sqrt()),
+                            _ => value - predicted,
+                        }
                     }
                 };
                 for (sum, term) in sum.as_mut().iter_mut().zip(product.as_mut()) {
@@ -75,14 +79,6 @@ impl Task<'_> {
         }
         (first, out)
     }
-
-    #[inline(always)]
-    fn run_for_order<Row: Clone + AsMut<[Group]>>(&self, zero: Row) -> (usize, Vec<Group>) {
-        match self.design.factors.len() {
-            2 => self.run(zero, 2),
-            order => self.run(zero, order),
-        }
-    }
 }
 
 impl pulp::WithSimd for Task<'_> {
@@ -91,14 +87,16 @@ impl pulp::WithSimd for Task<'_> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
         const ZERO: Group = [0.0; GROUP];
-        match self.design.stride {
-            1 => self.run_for_order([ZERO; 1]),
-            2 => self.run_for_order([ZERO; 2]),
-            3 => self.run_for_order([ZERO; 3]),
-            4 => self.run_for_order([ZERO; 4]),
-            5 => self.run_for_order([ZERO; 5]),
-            6 => self.run_for_order([ZERO; 6]),
-            stride => self.run_for_order(vec![ZERO; stride]),
+        let (order, stride) = (self.design.factors.len(), self.design.stride);
+        macro_rules! by_stride {
+            ($($stride:literal)*) => {
+                match stride {
+                    $($stride if S::F64_LANES > 1 && order == 2 => self.run([ZERO; $stride], 2),)*
+                    $($stride if S::F64_LANES > 1 && $stride <= 6 => self.run([ZERO; $stride], order),)*
+                    _ => self.run(vec![ZERO; stride], order),
+                }
+            };
         }
+        by_stride!(1 2 3 4 5 6 7 8)
     }
 }

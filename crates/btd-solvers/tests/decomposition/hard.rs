@@ -58,3 +58,19 @@ fn planted_ll1_tensors_with_more_terms_than_bands_are_fitted_in_49_of_50_seeds()
         assert!(misses.len() <= 1, "{shape:?} {ranks:?} {non_negative}: {misses:?}");
     }
 }
+
+#[test]
+fn sweeps_that_reuse_their_gram_matrices_end_at_the_least_squares_fit() {
+    let truth = random::cp(&[40, 35, 30], 9, 0).unwrap().to_dense().unwrap();
+    let size = tensor_core::linalg::norm(&truth) / (truth.len() as f64).sqrt();
+    let noisy = Stream::new(0, "noise").gaussian(truth.raw_dim()) * (1e-7 * size) + &truth;
+    let problem = crate::sampled(&noisy, 0.4);
+    let solution = Driver::new().tolerance(0.0).solve(&Als::cp(9), &problem).unwrap();
+    // Such a fit keeps the noise of its 927 unknowns among the 16,800 entries.
+    let expected = 1e-7 * (927.0_f64 / 16_800.0).sqrt();
+    let error = relative_error(&solution.model.to_dense().unwrap(), &truth).unwrap();
+    assert!(
+        error < 1.3 * expected && solution.history.iter().take(25).any(|record| record.residual < 1e-7),
+        "{error}"
+    );
+}
