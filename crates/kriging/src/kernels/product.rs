@@ -195,3 +195,25 @@ fn block<S: Simd, const R: usize, const V: usize>(
     }
     R
 }
+
+#[cfg(test)]
+mod identities {
+    use proptest::prelude::*;
+    use tensor_core::random::Stream;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn the_product_is_right_at_the_width_of_neon(sides in prop::collection::vec(1..20_usize, 2), axis in 0..2_usize, seed: u64) {
+            let (layout, mut stream) = (Layout::new(&sides), Stream::new(seed, "test"));
+            let (values, square) = (stream.gaussian((sides[0], sides[1])), stream.gaussian((sides[axis], sides[axis])));
+            let (mut tile, stride) = (layout.buffer(), layout.strides()[0]);
+            values.indexed_iter().for_each(|((row, column), &value)| tile[row * stride + column] = value as f32);
+            let matrix = ModeMatrix::new(&layout, axis, |row, column| square[(row, column)]);
+            pulp::Scalar128b.vectorize(Product { matrix: &matrix, tile: &mut tile, scratch: &mut layout.scratch() });
+            let expected = if axis == 0 { square.dot(&values) } else { values.dot(&square.t()) };
+            prop_assert!(expected.indexed_iter().all(|((row, column), value)| (f64::from(tile[row * stride + column]) - value).abs() < 1e-4));
+        }
+    }
+}

@@ -40,10 +40,10 @@ pub(in crate::linalg) fn cholesky_upper(matrix: &mut [f64], size: usize) -> Opti
 }
 
 /// Rows from `first` on, from which all earlier rows have been taken out.
-struct Panel<'a> {
-    rows: &'a mut [f64],
-    first: usize,
-    size: usize,
+pub(super) struct Panel<'a> {
+    pub(super) rows: &'a mut [f64],
+    pub(super) first: usize,
+    pub(super) size: usize,
 }
 
 impl WithSimd for Panel<'_> {

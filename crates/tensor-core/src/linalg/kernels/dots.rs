@@ -39,10 +39,10 @@ pub(super) fn product(
     true
 }
 
-struct Job<'a, 'b> {
-    out: ArrayViewMut2<'a, f64>,
-    left: ArrayView2<'b, f64>,
-    right: ArrayView2<'b, f64>,
+pub(super) struct Job<'a, 'b> {
+    pub(super) out: ArrayViewMut2<'a, f64>,
+    pub(super) left: ArrayView2<'b, f64>,
+    pub(super) right: ArrayView2<'b, f64>,
 }
 
 impl WithSimd for Job<'_, '_> {

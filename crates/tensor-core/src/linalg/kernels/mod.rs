@@ -6,6 +6,8 @@
 mod cholesky;
 mod dots;
 mod gram;
+#[cfg(test)]
+mod identities;
 mod lanes;
 mod product;
 mod qr;

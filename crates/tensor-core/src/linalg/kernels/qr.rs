@@ -27,12 +27,12 @@ pub(in crate::linalg) fn qr(matrix: ArrayView2<f64>) -> Option<(Array2<f64>, Arr
     Some((q, Array2::from_shape_vec((columns, columns), triangle).ok()?))
 }
 
-struct Job<'a> {
+pub(super) struct Job<'a> {
     /// Column after column.
-    basis: &'a mut [f64],
-    triangle: &'a mut [f64],
-    rows: usize,
-    columns: usize,
+    pub(super) basis: &'a mut [f64],
+    pub(super) triangle: &'a mut [f64],
+    pub(super) rows: usize,
+    pub(super) columns: usize,
 }
 
 impl WithSimd for Job<'_> {
