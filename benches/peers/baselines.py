@@ -136,4 +136,4 @@ def alt_scale_pgd_min(task: Task) -> Result:
         gradient = back_project((design @ solution)[:, :, 0] - measurements) @ adjoint
         basis = np.linalg.qr(basis - 0.8 / count * gradient @ np.linalg.inv(coefficients @ adjoint))[0]
     seconds = time.perf_counter() - began
-    return Result(np.fft.irfft((fitted @ coefficients).transpose(1, 2, 0), tube, axis=2), seconds, iterations)
+    return Result(lambda: np.fft.irfft((fitted @ coefficients).transpose(1, 2, 0), tube, axis=2), seconds, iterations)

@@ -47,8 +47,9 @@ def main() -> None:
     warm = np.ones((300, 300))
     np.linalg.svd(warm @ warm)
     result = CONTESTANTS[sys.argv[1]](task)
-    np.save(folder / "estimate.npy", result.estimate)
-    print(json.dumps({"seconds": result.seconds, "iterations": result.iterations, "megabytes": peak_megabytes()}))
+    task.save(result)
+    times = {"seconds": result.seconds, "file_seconds": task.file_seconds}
+    print(json.dumps({**times, "iterations": result.iterations, "megabytes": peak_megabytes()}))
 
 
 if __name__ == "__main__":

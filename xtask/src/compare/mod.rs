@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod factors;
+mod files;
 mod ours;
 mod rows;
 mod scaling;
@@ -23,7 +24,7 @@ const SLOW_SECONDS: f64 = 15.0;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// One row, or `speed`, `tensorly`, `accuracy`, `scaling` or `list` [default: everything]
+    /// One row, or `speed`, `tensorly`, `accuracy`, `scaling`, `files` or `list` [default: everything]
     name: Option<String>,
     /// A folder of real tensors; without it, the shipped sample stands in
     #[arg(long, value_name = "DIR")]
@@ -37,12 +38,15 @@ pub struct Args {
     /// Use slightly different sizes, and ranks that are not multiples of a vector's width
     #[arg(long)]
     neighbours: bool,
-    /// Seconds after which a peer that is run in steps is stopped
+    /// Seconds after which a peer is stopped
     #[arg(long, default_value_t = 120.0)]
     time_limit: f64,
     /// With `accuracy`, only the cases whose names begin so
     #[arg(long, value_name = "PREFIX", default_value = "")]
     cases: String,
+    /// With `files`, another build of the `retensor` command to run beside this one
+    #[arg(long, value_name = "PROGRAM")]
+    baseline: Option<PathBuf>,
     /// Run only our side
     #[arg(long)]
     no_peers: bool,
@@ -51,6 +55,8 @@ pub struct Args {
 #[derive(Clone)]
 struct Run {
     seconds: f64,
+    /// The same with reading the input, and forming and writing the dense result.
+    whole_seconds: f64,
     iterations: f64,
     megabytes: f64,
     error: f64,
@@ -129,6 +135,7 @@ fn measure(command: Command, row: &Row, folder: &Path, threads: usize) -> Result
     let seconds = number("seconds") / if row.per_iteration { number("iterations") } else { 1.0 };
     Ok(Run {
         seconds,
+        whole_seconds: number("seconds") + number("file_seconds"),
         iterations: number("iterations"),
         megabytes: number("megabytes"),
         error: relative_error(&estimate, &truth)?,
@@ -146,6 +153,7 @@ pub fn run(args: &Args) -> Result<()> {
             "scaling"
         );
         println!("{:<16}real data with no flags, beside interpolation, a spline and LRTC-TNN", "accuracy");
+        println!("{:<16}the command on the three completion rows, from file to file", "files");
         return Ok(());
     }
     let is_chosen = |row: &&Row| {
@@ -160,7 +168,7 @@ pub fn run(args: &Args) -> Result<()> {
         .collect();
     let has_rows = !chosen.is_empty() || !on_factors.is_empty();
     ensure!(
-        has_rows || matches!(name, Some("scaling" | "accuracy")),
+        has_rows || matches!(name, Some("scaling" | "accuracy" | "files")),
         "there is no such row; see `cargo xtask compare list`"
     );
     std::fs::create_dir_all(&home)?;
@@ -174,6 +182,9 @@ pub fn run(args: &Args) -> Result<()> {
     }
     if name.is_none_or(|name| name == "accuracy") {
         accuracy::run(args, &home)?;
+    }
+    if name.is_none_or(|name| name == "files") {
+        files::run(args, &home.join("data"))?;
     }
     if name.is_none_or(|name| name == "scaling") {
         scaling::run(&home, args.threads, args.rounds)?;
@@ -210,8 +221,8 @@ fn compare_row(row: &Row, args: &Args, folder: &Path, python: Option<&Path>) -> 
             .filter(|_| row.speedup.is_none())
             .map_or(String::new(), |error| format!(", estimated {error:.3e}"));
         println!(
-            "  {name:<34}{:>9.4} s {:>6.0} MB {:>5} iterations   error {:.3e}{estimated}",
-            run.seconds, run.megabytes, run.iterations, run.error
+            "  {name:<34}{:>9.4} s, {:>8.3} s with files {:>6.0} MB {:>5} iterations   error {:.3e}{estimated}",
+            run.seconds, run.whole_seconds, run.megabytes, run.iterations, run.error
         );
         medians.push(run);
     }

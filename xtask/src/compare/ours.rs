@@ -87,23 +87,27 @@ pub fn work(name: &str, folder: &Path) -> Result<()> {
     let (ranks, target): (Vec<usize>, f64) =
         (serde_json::from_value(task["ranks"].clone())?, serde_json::from_value(task["target"].clone())?);
     let seed = serde_json::from_value(task["seed"].clone())?;
-    let timed = if name.starts_with("StoTAM") || name == "Alt-ScalePGD-Min" {
-        from_measurements(name, folder, &ranks, target, seed)?
+    let is_measured = name.starts_with("StoTAM") || name == "Alt-ScalePGD-Min";
+    let began = Instant::now();
+    let input = load(folder, if is_measured { "operator" } else { "input" })?;
+    let reading = began.elapsed();
+    let timed = if is_measured {
+        from_measurements(name, input, folder, &ranks, target, seed)?
     } else {
-        from_entries(name, folder, &ranks, target, seed)?
+        from_entries(name, input, &ranks, target, seed)?
     };
-    let megabytes = peak_megabytes();
+    let (megabytes, began) = (peak_megabytes(), Instant::now());
     save(folder, "estimate", timed.model.to_dense()?)?;
+    let file_seconds = (reading + began.elapsed()).as_secs_f64();
     println!(
         "{}",
-        json!({"seconds": timed.seconds, "iterations": timed.iterations, "megabytes": megabytes, "estimated_error": timed.estimated_error})
+        json!({"seconds": timed.seconds, "file_seconds": file_seconds, "iterations": timed.iterations, "megabytes": megabytes, "estimated_error": timed.estimated_error})
     );
     Ok(())
 }
 
-fn from_entries(name: &str, folder: &Path, ranks: &[usize], target: f64, seed: u64) -> Result<Timed> {
-    let (input, rank) =
-        (load(folder, "input")?, if let [single] = *ranks { Rank::Single(single) } else { ranks.into() });
+fn from_entries(name: &str, input: ArrayD<f64>, ranks: &[usize], target: f64, seed: u64) -> Result<Timed> {
+    let rank = if let [single] = *ranks { Rank::Single(single) } else { ranks.into() };
     match name {
         // The residual is a little below the error, so the tolerance has to be too.
         "complete" => job(|| {
@@ -122,9 +126,15 @@ fn from_entries(name: &str, folder: &Path, ranks: &[usize], target: f64, seed: u
     }
 }
 
-fn from_measurements(name: &str, folder: &Path, ranks: &[usize], target: f64, seed: u64) -> Result<Timed> {
-    let (operator, measurements, truth) =
-        (load(folder, "operator")?, load(folder, "measurements")?.into_flat(), load(folder, "truth")?);
+fn from_measurements(
+    name: &str,
+    operator: ArrayD<f64>,
+    folder: &Path,
+    ranks: &[usize],
+    target: f64,
+    seed: u64,
+) -> Result<Timed> {
+    let (measurements, truth) = (load(folder, "measurements")?.into_flat(), load(folder, "truth")?);
     if name == "Alt-ScalePGD-Min" {
         let problem = Problem::new(Slicewise::new(&operator.into_dimensionality()?)?, measurements)?;
         let solution =

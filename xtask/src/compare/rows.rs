@@ -55,7 +55,7 @@ pub const ROWS: [Row; 11] = [
         "tucker-30",
         "Tucker completion from 30% of the entries, to 1e-6",
         &["complete"],
-        &["TensorLy tucker"],
+        &["TensorLy tucker", "pyTensorlab lmlra_nls"],
         &[50.0],
         |args, folder| tucker(args, folder, [[15, 18, 20], [13, 19, 21]], 0.3),
     ),
@@ -128,7 +128,7 @@ fn cube(args: &Args, side: usize) -> [usize; 3] {
     if args.neighbours { [side - 9, side + 7, side + 3] } else { [side; 3] }
 }
 
-fn save_sampled(folder: &Path, truth: ArrayD<f64>, share: f64) -> Result<()> {
+pub fn save_sampled(folder: &Path, truth: ArrayD<f64>, share: f64) -> Result<()> {
     let entries = Entries::random(truth.shape(), (share * truth.len() as f64) as usize, 0)?;
     let observed = entries.adjoint(&Array1::ones(entries.measurement_count()))?;
     save(folder, "input", observed.mapv(|mark| if mark > 0.0 { 0.0 } else { f64::NAN }) + &truth)?;
@@ -159,7 +159,7 @@ fn hosvd(args: &Args, folder: &Path) -> Prepared {
 }
 
 /// A real tensor from `--data`, or the shipped sample if that is the one asked for.
-fn find(args: &Args, name: &str) -> Result<Option<ArrayD<f64>>> {
+pub fn find(args: &Args, name: &str) -> Result<Option<ArrayD<f64>>> {
     let folders = args.data.iter().cloned().chain([crate::workspace().join("crates/retensor-cli/samples")]);
     let found = folders.into_iter().find(|folder| folder.join(format!("{name}.npy")).exists());
     if found.is_none() {
