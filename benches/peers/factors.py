@@ -1,4 +1,4 @@
-"""The peers whose result is a CP model's factors. Each runs to its own default stop, from a seeded start."""
+"""The peers whose result is a CP model's factors. Each runs to its own stop, from a seeded start."""
 
 import contextlib
 import io
@@ -21,7 +21,7 @@ def _timed(task: Task, run: Callable[[Array], tuple[Sequence[Any], int]], data: 
         seconds = time.perf_counter() - began
     for mode, factor in enumerate(factors):
         np.save(task.folder / f"factor_{mode}.npy", np.asarray(factor))
-    return Result(np.zeros(1), seconds, iterations)
+    return Result(lambda: np.zeros(1), seconds, iterations)
 
 
 def _on_counts(task: Task, solve: Callable[[Any, tuple[int, ...], Array], tuple[Any, int]]) -> Result:
@@ -49,6 +49,29 @@ def pygenten_als(task: Task) -> Result:
         return pygenten.make_ttb_ktensor(model), history.lastEntry().iteration
 
     return _on_counts(task, solve)
+
+
+def pygenten_dense_als(task: Task, **stop: float) -> Result:
+    import pygenten
+    import pyttb
+
+    def run(data: Array) -> tuple[list[Any], int]:
+        model, _, history = pygenten.cp_als(
+            pyttb.tensor(data, copy=False),
+            rank=task.ranks[0],
+            seed=task.seed + 1,
+            printitn=0,
+            mttkrp_method=pygenten.MttkrpPhan,
+            **stop,
+        )
+        return [model.factor_matrices[0] * model.weights, *model.factor_matrices[1:]], history.lastEntry().iteration
+
+    data = np.asfortranarray(task.load("input"))
+    return _timed(task, run, data, np.asfortranarray(data[:30, :30, :30]))
+
+
+def pygenten_dense_als_converged(task: Task) -> Result:
+    return pygenten_dense_als(task, tol=1e-7, maxiters=5000)
 
 
 def pyttb_apr(task: Task) -> Result:

@@ -25,6 +25,8 @@ CONTESTANTS: dict[str, Contestant] = {
     "pyTensorlab mlsvd_rsi": libraries.tensorlab_mlsvd,
     "pyttb hosvd": libraries.pyttb_hosvd,
     "pygenten cp_als": factors.pygenten_als,
+    "pygenten cp_als, dense": factors.pygenten_dense_als,
+    "pygenten cp_als, dense, to 1e-7": factors.pygenten_dense_als_converged,
     "pyttb cp_apr": factors.pyttb_apr,
     "pyTensorlab cpd, dense": factors.tensorlab_dense_cpd,
     "our NumPy Midas-LL1": baselines.midas,

@@ -13,14 +13,15 @@ use retensor::{Factored, Options, decompose};
 use serde_json::{Value, json};
 use tensor_core::Cp;
 use tensor_core::linalg::{matmul, norm, qr};
-use tensor_core::metrics::match_terms;
+use tensor_core::metrics::{match_terms, relative_error};
 use tensor_core::random::Stream;
 
 use super::ours::peak_megabytes;
 use super::{Args, SLOW_SECONDS, load, peer, report_of, save, worker};
 
 pub const PREFIX: &str = "factors ";
-pub const ROWS: [(&str, &str); 3] = [
+pub const ROWS: [(&str, &str); 4] = [
+    ("dense-cp", "CP of two hyperspectral scenes at ranks 10 and 30, to pygenten's fit"),
     ("sparse-cp", "CP of 2.2 million counts to pygenten's fit, and at ten times as many"),
     ("sparse-poisson", "The same under the Poisson loss, to pyttb's likelihood"),
     ("collinear", "Dense CP with every pair of columns at a cosine of 0.99"),
@@ -95,25 +96,49 @@ fn loss(
     })
 }
 
+/// Runs until `loss`, which is off the clock, meets the task's target. Returns the model, the seconds and the iterations.
+fn until_target<P>(
+    solver: &dyn Solver<P, Model = Cp>,
+    problem: &P,
+    task: &Value,
+    loss: impl Fn(&Cp) -> retensor::Result<f64>,
+) -> Result<(Cp, f64, usize)> {
+    let target = task["target"].as_f64().unwrap_or(0.0);
+    let driver = Driver::new().max_iterations(task["iterations"].as_u64().unwrap_or(1000) as usize);
+    let solution = driver.solve_observed(solver, problem, |progress: &Progress<'_, Cp>| {
+        let is_there = target > 0.0 && loss(&progress.model()?)? <= target;
+        Ok(if is_there { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+    })?;
+    Ok((solution.model.clone(), solution.seconds(), solution.iterations()))
+}
+
 pub fn work(case: &str, folder: &Path, task: &Value) -> Result<()> {
-    let (target, seed) = (task["target"].as_f64().unwrap_or(0.0), task["seed"].as_u64().unwrap_or(0));
-    let (model, seconds, iterations) = if case == "collinear" {
-        let outcome = decompose(&load(folder, "input")?, &Options::new().rank(RANK).seed(seed))?;
-        (Cp::try_from(outcome.model.clone())?, outcome.seconds, outcome.iterations())
-    } else {
-        let (counts, is_poisson) = (load_counts(folder)?, case == "sparse-poisson");
-        let began = Instant::now();
-        let problem: Problem<Entries> = Problem::from_coordinates(&SHAPE, &counts.0, &counts.1)?;
-        let sorting = began.elapsed().as_secs_f64();
-        let (als, apr) = (Als::cp(RANK).seed(seed), CpApr::new(RANK).seed(seed));
-        let solver: &dyn Solver<SparseTensor<'_>, Model = Cp> = if is_poisson { &apr } else { &als };
-        let solution = Driver::new()
-            .max_iterations(task["iterations"].as_u64().unwrap_or(1000) as usize)
-            .solve_observed(solver, &SparseTensor::new(&problem), |progress: &Progress<'_, Cp>| {
-                let is_there = target > 0.0 && loss(&progress.model()?, &counts, is_poisson)? <= target;
-                Ok(if is_there { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
-            })?;
-        (solution.model.clone(), sorting + solution.seconds(), solution.iterations())
+    let (rank, seed) =
+        (task["ranks"][0].as_u64().map_or(RANK, |rank| rank as usize), task["seed"].as_u64().unwrap_or(0));
+    let (model, seconds, iterations) = match case {
+        "collinear" => {
+            let outcome = decompose(&load(folder, "input")?, &Options::new().rank(rank).seed(seed))?;
+            (Cp::try_from(outcome.model.clone())?, outcome.seconds, outcome.iterations())
+        }
+        "dense-cp" => {
+            let scene = load(folder, "input")?;
+            until_target(&Als::cp(rank).seed(seed), &scene, task, |model| {
+                relative_error(&model.to_dense()?, &scene)
+            })?
+        }
+        _ => {
+            let (counts, is_poisson) = (load_counts(folder)?, case == "sparse-poisson");
+            let began = Instant::now();
+            let problem: Problem<Entries> = Problem::from_coordinates(&SHAPE, &counts.0, &counts.1)?;
+            let sorting = began.elapsed().as_secs_f64();
+            let (als, apr) = (Als::cp(rank).seed(seed), CpApr::new(rank).seed(seed));
+            let solver: &dyn Solver<SparseTensor<'_>, Model = Cp> = if is_poisson { &apr } else { &als };
+            let (model, seconds, iterations) =
+                until_target(solver, &SparseTensor::new(&problem), task, |model| {
+                    loss(model, &counts, is_poisson)
+                })?;
+            (model, sorting + seconds, iterations)
+        }
     };
     let (weights, mut factors) = model.into_parts();
     factors[0] *= &weights;
@@ -125,8 +150,12 @@ pub fn work(case: &str, folder: &Path, task: &Value) -> Result<()> {
     Ok(())
 }
 
+/// What a model is judged by. Lower is better.
+type Figure = Box<dyn Fn(&Cp) -> Result<f64>>;
+
 struct Bench<'a> {
     name: &'a str,
+    rank: usize,
     args: &'a Args,
     folder: &'a Path,
 }
@@ -150,14 +179,14 @@ impl Bench<'_> {
     fn race(
         &self,
         rival: (&Path, &str),
-        mut prepare: impl FnMut(u64) -> Result<Box<dyn Fn(&Cp) -> Result<f64>>>,
+        mut prepare: impl FnMut(u64) -> Result<Figure>,
         within: f64,
     ) -> Result<()> {
         let mut ratios = Vec::new();
         for seed in 0..self.args.rounds.max(1) as u64 {
             let (figure, task) = (
                 prepare(seed)?,
-                |target: f64| json!({"ranks": [RANK], "target": target, "time_limit": self.args.time_limit, "seed": seed}),
+                |target: f64| json!({"ranks": [self.rank], "target": target, "time_limit": self.args.time_limit, "seed": seed}),
             );
             let (theirs, model) = self.run(Some(rival), task(0.0))?;
             let wanted = figure(&model)?;
@@ -186,7 +215,22 @@ impl Bench<'_> {
 
 pub fn run(name: &str, args: &Args, folder: &Path, python: Option<&Path>) -> Result<()> {
     std::fs::create_dir_all(folder)?;
-    let (bench, is_poisson) = (Bench { name, args, folder }, name == "sparse-poisson");
+    let (bench, is_poisson) = (Bench { name, rank: RANK, args, folder }, name == "sparse-poisson");
+    if let (Some(python), "dense-cp") = (python, name) {
+        for (scene, rank) in [("pines", 10), ("pines", 30), ("salinas_a", 10), ("salinas_a", 30)] {
+            println!("  {scene} at rank {rank}; the figure is the relative error");
+            let Some(scene) = super::rows::find(args, scene)? else { continue };
+            save(folder, "input", scene)?;
+            let figure = |_| -> Result<Figure> {
+                let scene = load(folder, "input")?;
+                Ok(Box::new(move |model| Ok(relative_error(&model.to_dense()?, &scene)?)))
+            };
+            for rival in ["pygenten cp_als, dense", "pygenten cp_als, dense, to 1e-7"] {
+                Bench { rank, ..bench }.race((python, rival), figure, EQUAL)?;
+            }
+        }
+        return Ok(());
+    }
     if let (Some(python), "collinear") = (python, name) {
         return [1e-3, 1e-4].into_iter().try_for_each(|noise| {
             println!("  noise {noise:e}; the figure is the mean angle to the true terms");
