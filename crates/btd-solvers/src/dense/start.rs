@@ -62,7 +62,8 @@ impl DenseSweep<'_> {
         let core = core.t().as_standard_layout().into_owned();
         let settings = Settings {
             trials: self.settings.trials,
-            is_second_order: self.settings.is_second_order,
+            // Sweeps alone tell CP's starts apart, at a tenth of the cost.
+            is_second_order: self.settings.is_second_order && ranks.iter().any(|&rank| rank > 1),
             ..Settings::new(ranks.clone(), Update::LeastSquares)
         };
         let small = DenseSweep::new(core.view(), &settings)?;
