@@ -19,7 +19,7 @@
 //! # Ok::<(), kriging::Error>(())
 //! ```
 
-mod cues;
+mod covariates;
 mod grid;
 mod interpolation;
 mod kernels;
@@ -31,7 +31,7 @@ mod tile;
 mod tiling;
 mod variogram;
 
-pub use cues::cues;
+pub use covariates::covariates;
 pub use grid::check_dense;
 pub use interpolation::{interpolate, smooth};
 #[doc(hidden)]

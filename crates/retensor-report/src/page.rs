@@ -18,7 +18,7 @@ pub(crate) const WIDE: (u32, u32) = (480, 250);
 pub(crate) const SQUARE: (u32, u32) = (390, 330);
 
 /// Candidates shown before the rest are folded away.
-const LEADERS: usize = 8;
+const SHOWN_CANDIDATES: usize = 8;
 
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;")
@@ -155,12 +155,12 @@ impl Report<'_> {
         } else {
             "on held-out data"
         };
-        let rest = if all.len() > LEADERS {
+        let rest = if all.len() > SHOWN_CANDIDATES {
             format!("<details><summary>All of them, in the order tried</summary>{}</details>", listed(&all))
         } else {
             String::new()
         };
         let text = format!("The best of the {} that were tried, by their error {measured}.", all.len());
-        section("h3", "Candidates", &text, listed(&ranked[..all.len().min(LEADERS)]) + &rest)
+        section("h3", "Candidates", &text, listed(&ranked[..all.len().min(SHOWN_CANDIDATES)]) + &rest)
     }
 }

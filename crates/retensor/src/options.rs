@@ -13,7 +13,7 @@ use crate::{Contender, Loss, ModelKind, Rank, SolverKind, Tuning, Update};
 pub(crate) type Observer = Arc<dyn Fn(&Update<'_>) -> ControlFlow<()> + Send + Sync>;
 
 /// Gives a contender that has tried nothing yet.
-pub(crate) type Entrant = Arc<dyn Fn() -> Box<dyn Contender> + Send + Sync>;
+pub(crate) type ContenderFactory = Arc<dyn Fn() -> Box<dyn Contender> + Send + Sync>;
 
 /// The settings shared by the three jobs. Everything has a default that works.
 ///
@@ -41,7 +41,7 @@ pub struct Options {
     pub(crate) tuning: Tuning,
     pub(crate) cancel: Cancel,
     pub(crate) observer: Option<Observer>,
-    pub(crate) contenders: Vec<Entrant>,
+    pub(crate) contenders: Vec<ContenderFactory>,
     pub(crate) level: Option<f64>,
     pub(crate) robust: bool,
     pub(crate) loss: Loss,

@@ -53,13 +53,13 @@ impl From<(Recipe, Fit)> for Found {
 }
 
 /// The result if a search were ended now, and its validation error on the scale that the search is using.
-pub(crate) struct Leader {
+pub(crate) struct Incumbent {
     error: f64,
     pub(crate) found: Found,
 }
 
-/// The leader, the candidates and the warnings of an earlier search.
-pub(crate) struct Earlier(Option<Leader>, Vec<Candidate>, Vec<Warning>);
+/// The incumbent, the candidates and the warnings of an earlier search.
+pub(crate) struct Earlier(Option<Incumbent>, Vec<Candidate>, Vec<Warning>);
 
 pub(crate) struct Session<'a> {
     options: &'a Options,
@@ -70,9 +70,9 @@ pub(crate) struct Session<'a> {
     pub(crate) tolerance: f64,
     /// Set once the job must end. It comes from the driver alone, so that all processes agree on it.
     pub(crate) interrupted: Option<StopReason>,
-    /// Whether a search is under way, and its leader if it has one.
+    /// Whether a search is under way, and its incumbent if it has one.
     pub(crate) searching: bool,
-    pub(crate) leader: Option<Leader>,
+    pub(crate) incumbent: Option<Incumbent>,
     /// From the scale of a run outside a search to the caller's.
     pub(crate) transform: Transform,
     /// Those of all runs so far, each start counted as one.
@@ -91,7 +91,7 @@ impl<'a> Session<'a> {
             tolerance: options.tolerance.unwrap_or(1e-10),
             interrupted: None,
             searching: false,
-            leader: None,
+            incumbent: None,
             transform: Transform::default(),
             iterations: 0,
             candidates: Vec::new(),
@@ -101,11 +101,15 @@ impl<'a> Session<'a> {
 
     /// Clears what a search has left, for another one. [`go_back`](Self::go_back) restores it.
     pub(crate) fn begin_again(&mut self) -> Earlier {
-        Earlier(self.leader.take(), std::mem::take(&mut self.candidates), std::mem::take(&mut self.warnings))
+        Earlier(
+            self.incumbent.take(),
+            std::mem::take(&mut self.candidates),
+            std::mem::take(&mut self.warnings),
+        )
     }
 
     pub(crate) fn go_back(&mut self, earlier: Earlier) {
-        Earlier(self.leader, self.candidates, self.warnings) = earlier;
+        Earlier(self.incumbent, self.candidates, self.warnings) = earlier;
         self.searching = false;
     }
 
@@ -132,10 +136,10 @@ impl<'a> Session<'a> {
         error <= self.tolerance * if self.options.tolerance.is_some() { 3.0 } else { 300.0 }
     }
 
-    /// Makes a result the leader if its validation error is the least so far.
+    /// Makes a result the incumbent if its validation error is the least so far.
     pub(crate) fn offer(&mut self, error: f64, found: impl FnOnce() -> Result<Found>) -> Result<()> {
-        if self.leader.as_ref().is_none_or(|leader| error < leader.error) {
-            self.leader = Some(Leader { error, found: found()? });
+        if self.incumbent.as_ref().is_none_or(|incumbent| error < incumbent.error) {
+            self.incumbent = Some(Incumbent { error, found: found()? });
         }
         Ok(())
     }
@@ -208,16 +212,17 @@ impl<'a> Session<'a> {
 
     fn notify(&mut self, stage: &str, tuning: &Tuning, record: Record, model: &dyn Fn() -> Result<Model>) {
         if let Some(observer) = &self.options.observer {
-            let (clock, leader) = (Instant::now(), self.leader.as_ref().map(|leader| &leader.found));
+            let (clock, incumbent) =
+                (Instant::now(), self.incumbent.as_ref().map(|incumbent| &incumbent.found));
             let snapshot = || {
-                let (model, tuning) = leader.map_or_else(
+                let (model, tuning) = incumbent.map_or_else(
                     || self.transform.wrap(model()?).map(|model| (model, tuning)),
-                    |leader| Ok((leader.fit.model.clone(), &leader.tuning)),
+                    |incumbent| Ok((incumbent.fit.model.clone(), &incumbent.tuning)),
                 )?;
                 Ok((model, Tuning { provisional: self.searching, ..tuning.clone() }))
             };
             let (best_error, seconds) =
-                (leader.and_then(|leader| leader.estimated_error), self.elapsed().as_secs_f64());
+                (incumbent.and_then(|incumbent| incumbent.estimated_error), self.elapsed().as_secs_f64());
             if observer(&Update {
                 stage,
                 iteration: record.iteration,

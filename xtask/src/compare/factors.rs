@@ -176,7 +176,7 @@ impl Bench<'_> {
     }
 
     /// Prints each round, in which we must match the peer's `figure`, and then the median ratio of the times.
-    fn race(
+    fn compare(
         &self,
         rival: (&Path, &str),
         mut prepare: impl FnMut(u64) -> Result<Figure>,
@@ -226,7 +226,7 @@ pub fn run(name: &str, args: &Args, folder: &Path, python: Option<&Path>) -> Res
                 Ok(Box::new(move |model| Ok(relative_error(&model.to_dense()?, &scene)?)))
             };
             for rival in ["pygenten cp_als, dense", "pygenten cp_als, dense, to 1e-7"] {
-                Bench { rank, ..bench }.race((python, rival), figure, EQUAL)?;
+                Bench { rank, ..bench }.compare((python, rival), figure, EQUAL)?;
             }
         }
         return Ok(());
@@ -234,7 +234,7 @@ pub fn run(name: &str, args: &Args, folder: &Path, python: Option<&Path>) -> Res
     if let (Some(python), "collinear") = (python, name) {
         return [1e-3, 1e-4].into_iter().try_for_each(|noise| {
             println!("  noise {noise:e}; the figure is the mean angle to the true terms");
-            bench.race(
+            bench.compare(
                 (python, "pyTensorlab cpd, dense"),
                 |seed| {
                     let truth = save_collinear(folder, noise, seed)?;
@@ -246,7 +246,7 @@ pub fn run(name: &str, args: &Args, folder: &Path, python: Option<&Path>) -> Res
     }
     if let Some(python) = python {
         save_counts(folder, ENTRIES)?;
-        bench.race(
+        bench.compare(
             (python, if is_poisson { "pyttb cp_apr" } else { "pygenten cp_als" }),
             |_| {
                 let counts = load_counts(folder)?;

@@ -107,7 +107,7 @@ impl Clip {
     }
 
     /// Each method's trials, written to the table and drawn as PSNR against iterations.
-    fn race(
+    fn compare(
         &self,
         lab: &mut Lab,
         methods: &[Method],
@@ -161,7 +161,7 @@ pub fn video(lab: &mut Lab) -> Result<()> {
         lab.costly("the frame size, m and the rank", reduced, paper, |run| work(run.0, run.2, run.1));
     let truth = resized(&lab.load("carphone.npy")?.0, size, 105)?;
     let clip = Clip::tuned(lab, "carphone", truth, rank, count)?;
-    let traces = clip.race(lab, &Method::ALL, count, 20)?;
+    let traces = clip.compare(lab, &Method::ALL, count, 20)?;
     let finals = each(&traces, |runs| clip.psnr_at(runs, 20));
     let leads = finals[1..3].iter().map(|rival| higher(&finals[0], rival, 0.0));
     lab.claim("the scaled method is best by iteration 20 (its lead, in dB)", Judged::in_all(leads));
@@ -194,7 +194,7 @@ pub fn overtake(lab: &mut Lab) -> Result<()> {
         lab.note(format!("at rank {rank} the {name} has κ = {condition:.0}, μ = {incoherence:.2} and {ceiling:.2} dB at best"));
     }
     let clip = Clip::tuned(lab, "carphone", truth, rank, count)?;
-    let traces = clip.race(lab, &[Method::Plain, Method::Lrccs], count, iterations)?;
+    let traces = clip.compare(lab, &[Method::Plain, Method::Lrccs], count, iterations)?;
     let [plain, lrccs] =
         [0, 1].map(|method| [iterations / 50, iterations].map(|at| clip.psnr_at(&traces[method], at)));
     lab.claim(

@@ -5,7 +5,7 @@
 //! | [`split`] | The data | A [`Split`]: folds whose validation entries lie like the real gaps |
 //! | [`prepare`] | The data | A `Transform` to a scale on which errors are alike |
 //! | [`candidates`] | The plan | [`Contender`]s, each a family of models with its own settings to try |
-//! | [`race`] | Those | The finalists' [`Trial`]s, by successive halving on counted work |
+//! | [`halving`] | Those | The best [`Trial`]s, by successive halving on counted work |
 //! | [`combine`] | Those | One trial: their ensemble, kriged where that helps, to be refitted on all the data |
 //!
 //! Every decision rests on sums over all processes and on counts of work, never on the clock. So one
@@ -13,18 +13,18 @@
 
 pub(crate) mod candidates;
 pub(crate) mod combine;
+pub(crate) mod halving;
 pub(crate) mod prepare;
-pub(crate) mod race;
 pub(crate) mod split;
 mod unvalidated;
 
 pub use candidates::{Contender, Next};
-pub use race::{Arena, Fitting, Halt, Trial};
+pub use halving::{Arena, Fitting, Halt, Trial};
 use solver_core::StopReason;
 use tensor_core::{Error, Link, Result};
 
 use self::candidates::Unprepared;
-use self::race::{Race, Stakes, Step};
+use self::halving::{Goal, Halving, Step};
 use self::split::Split;
 use crate::plan::Plan;
 use crate::session::{Found, Session};
@@ -52,41 +52,47 @@ pub(crate) fn solve(session: &mut Session<'_>, plan: &Plan<'_>, split: &Split<'_
     match search(session, plan, split) {
         Ok(found) => Ok(found),
         Err(Halt(Some(error))) => Err(error),
-        Err(Halt(None)) => session.leader.take().map(|leader| leader.found).ok_or(Error::NoMeasurements),
+        Err(Halt(None)) => {
+            session.incumbent.take().map(|incumbent| incumbent.found).ok_or(Error::NoMeasurements)
+        }
     }
 }
 
 fn search(session: &mut Session<'_>, plan: &Plan<'_>, split: &Split<'_>) -> Step<Found> {
-    let mut race = Race::new(plan, split);
+    let mut halving = Halving::new(plan, split);
     if let Some(transform) = if plan.prepares() { prepare::choose(split.whole)? } else { None } {
         // Preparing would hide an exact low rank, so the data is first tried as it is.
-        race.run(session, Stakes::ExactFit)?;
-        if !race.is_solved(session) {
+        halving.run(session, Goal::ExactFit)?;
+        if !halving.is_solved(session) {
             let whole = prepare::observed(split.whole, &transform)?;
             let prepared = split.prepared(&whole, transform)?;
-            let mut second = Race::new(plan, &prepared);
-            if prefers_prepared(session, &mut race, &mut second)? {
-                drop(race);
+            let mut second = Halving::new(plan, &prepared);
+            if prefers_prepared(session, &mut halving, &mut second)? {
+                drop(halving);
                 return conclude(session, plan, second);
             }
         }
     }
-    race.run(session, Stakes::BestFit)?;
-    conclude(session, plan, race)
+    halving.run(session, Goal::BestFit)?;
+    conclude(session, plan, halving)
 }
 
-/// Runs the race on the prepared scale. The job's leader is left on the scale that wins.
-fn prefers_prepared(session: &mut Session<'_>, plain: &mut Race<'_>, prepared: &mut Race<'_>) -> Step<bool> {
+/// Runs the halving on the prepared scale. The job's incumbent is left on the scale that wins.
+fn prefers_prepared(
+    session: &mut Session<'_>,
+    plain: &mut Halving<'_>,
+    prepared: &mut Halving<'_>,
+) -> Step<bool> {
     let mut plain_error = plain.hand_over(session, prepared.split)?;
-    prepared.run(session, Stakes::FirstPlunge)?;
-    if plain.takes_heart_from(prepared) {
+    prepared.run(session, Goal::FirstSharpDrop)?;
+    if plain.inherits_budget_from(prepared) {
         prepared.hand_over(session, plain.split)?;
-        plain.run(session, Stakes::ExactFit)?;
+        plain.run(session, Goal::ExactFit)?;
         if plain.is_solved(session) {
             return Ok(false);
         }
         plain_error = plain.hand_over(session, prepared.split)?;
-        prepared.run(session, Stakes::BestFit)?;
+        prepared.run(session, Goal::BestFit)?;
     }
     let (Some(own), Some(other)) = (plain.best(session), prepared.best(session)) else { return Ok(true) };
     let wins_in_own_units = own.reported_error < CLEARLY * other.reported_error;
@@ -107,16 +113,16 @@ fn prefers_prepared(session: &mut Session<'_>, plain: &mut Race<'_>, prepared: &
     Ok(false)
 }
 
-fn conclude(session: &mut Session<'_>, plan: &Plan<'_>, race: Race<'_>) -> Step<Found> {
-    let split = race.split;
-    let winner = combine::combine(session, race)?;
+fn conclude(session: &mut Session<'_>, plan: &Plan<'_>, halving: Halving<'_>) -> Step<Found> {
+    let split = halving.split;
+    let winner = combine::combine(session, halving)?;
     session.searching = false;
     let first = &winner.fits()[0];
     if plan.structure.is_some() && first.stop_reason == StopReason::IterationLimit {
         return Ok(winner.found(first.clone(), split)?);
     }
     if plan.options.solver.is_some_and(|solver| solver != winner.setting.solver) {
-        session.leader = None;
+        session.incumbent = None;
         return Ok(session.run_as_asked(plan, split.whole, winner.structure())?);
     }
     let fit = winner.refit(session, split.whole)?;

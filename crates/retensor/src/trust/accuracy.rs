@@ -70,7 +70,7 @@ impl Trust<'_> {
     /// For the final model. Also gives the reasons to doubt it.
     pub(crate) fn accuracy(&self, model: &Model) -> Result<(Accuracy, Vec<Warning>)> {
         let (held, problem) = (&self.held, self.problem());
-        let truths = &held.cues.fills + &held.errors;
+        let truths = &held.covariates.fills + &held.errors;
         let mut groups = Array2::<f64>::zeros((GROUPS, 3));
         for ((&group, error), truth) in held.groups.iter().zip(&held.errors).zip(&truths) {
             groups.row_mut(group).scaled_add(1.0, &ndarray::aview1(&[error * error, truth * truth, 1.0]));
@@ -99,7 +99,8 @@ impl Trust<'_> {
                     || shape.len() == 2 && TALL * shape[mode] <= shape[1 - mode])
                 && !ordered_modes.is_empty()
         };
-        let example = |row: usize| (held.cues.places.row(row).to_vec(), truths[row], held.cues.fills[row]);
+        let example =
+            |row: usize| (held.covariates.places.row(row).to_vec(), truths[row], held.covariates.fills[row]);
         let accuracy = Accuracy {
             relative_error: measured,
             range,
@@ -131,7 +132,7 @@ impl Trust<'_> {
 
     /// How many times larger the relative error of the real gaps looks than that of the held-out entries.
     fn shift(&self) -> Result<f64> {
-        let (own, fills) = (&self.spreads, &self.held.cues.fills);
+        let (own, fills) = (&self.spreads, &self.held.covariates.fills);
         let held = self.problem().sum_array(ndarray::array![own.dot(own), fills.dot(fills)])?;
         let (spreads, fills) = (self.spread.at(&self.gaps), &self.gaps.fills);
         let factor = (spreads.dot(&spreads) / held[0] * held[1] / fills.dot(fills)).sqrt();
@@ -139,7 +140,7 @@ impl Trust<'_> {
     }
 
     fn remote_share(&self) -> Result<f64> {
-        let Some((held, gaps)) = self.held.cues.densities().zip(self.gaps.densities()) else {
+        let Some((held, gaps)) = self.held.covariates.densities().zip(self.gaps.densities()) else {
             return Ok(0.0);
         };
         let least = -super::upper_quantile(&-&held, REMOTE, self.problem())?;
@@ -153,7 +154,7 @@ impl Trust<'_> {
             return Ok(Vec::new());
         }
         let (mut totals, base) = (Array2::<f64>::zeros((size, 5)), self.surroundings.height.base);
-        for (row, &slice) in held.cues.places.column(mode).iter().enumerate() {
+        for (row, &slice) in held.covariates.places.column(mode).iter().enumerate() {
             let (plain, truth) =
                 (held.plain_errors.as_ref().map_or(0.0, |errors| errors[row]), truths[row] - base);
             totals.row_mut(slice).scaled_add(

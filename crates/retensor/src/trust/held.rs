@@ -5,14 +5,14 @@ use sensing::{Entries, Problem};
 use tensor_core::random::{Stream, hashed};
 use tensor_core::{Error, Factored, Model, Result, Transform};
 
-use super::cues::{Cues, Surroundings};
+use super::covariates::{Covariates, Surroundings};
 use crate::search::split::{Holdout, Role, Split};
 
 /// Gaps are hashed into so many groups, which stand for them in resampling.
 pub(super) const GROUPS: usize = 1024;
 
 pub(super) struct Held {
-    pub(super) cues: Cues,
+    pub(super) covariates: Covariates,
     /// The truth less the fill.
     pub(super) errors: Array1<f64>,
     /// The same for linear interpolation along the smoothest mode, if there is one.
@@ -38,7 +38,7 @@ pub(super) fn transform_of(model: &Model) -> Option<&Transform> {
 }
 
 impl Held {
-    /// Takes this `share` of the held-out entries. Also gives the first fold's cues at `gaps`.
+    /// Takes this `share` of the held-out entries. Also gives the first fold's covariates at `gaps`.
     pub(super) fn new(
         holdout: &Holdout<'_>,
         split: &Split<'_>,
@@ -47,7 +47,7 @@ impl Held {
         share: f64,
         surroundings: &Surroundings,
         gaps: &Array2<usize>,
-    ) -> Result<(Self, Cues)> {
+    ) -> Result<(Self, Covariates)> {
         let (problem, salt) = (holdout.problem, Stream::new(0, "groups of gaps").index(usize::MAX));
         let (mut parts, mut at_gaps, mut kept, mut plain, mut dropped_totals) =
             (Vec::new(), None, Vec::new(), Vec::new(), [0.0; 2]);
@@ -62,21 +62,22 @@ impl Held {
                 }
             });
             places.extend(gaps.iter().filter(|_| at_gaps.is_none()));
-            let cues = surroundings.at(
+            let covariates = surroundings.at(
                 training,
                 model,
                 Array2::from_shape_vec((places.len() / gaps.ncols(), gaps.ncols()), places)?,
             )?;
-            at_gaps
-                .get_or_insert_with(|| cues.select(&(entries.len()..cues.fills.len()).collect::<Vec<_>>()));
+            at_gaps.get_or_insert_with(|| {
+                covariates.select(&(entries.len()..covariates.fills.len()).collect::<Vec<_>>())
+            });
             let (bad, good): (Vec<usize>, Vec<usize>) =
                 (0..entries.len()).partition(|&row| dropped[entries[row]]);
             dropped_totals[0] += bad
                 .iter()
-                .map(|&row| (problem.measurements()[entries[row]] - cues.fills[row]).abs())
+                .map(|&row| (problem.measurements()[entries[row]] - covariates.fills[row]).abs())
                 .sum::<f64>();
             dropped_totals[1] += bad.len() as f64;
-            let part = cues.select(&good);
+            let part = covariates.select(&good);
             if let Some(&mode) = smoothest {
                 plain.extend(kriging::interpolate(training, mode)?.values_at(&part.places)?);
             }
@@ -85,13 +86,13 @@ impl Held {
             }));
             parts.push(part);
         }
-        let cues = Cues {
+        let covariates = Covariates {
             places: concatenate(Axis(0), &parts.iter().map(|part| part.places.view()).collect::<Vec<_>>())?,
             fills: parts.iter().flat_map(|part| part.fills.iter().copied()).collect(),
             rows: concatenate(Axis(0), &parts.iter().map(|part| part.rows.view()).collect::<Vec<_>>())?,
         };
         let (truths, is_calibration): (Vec<f64>, Vec<bool>) = kept.into_iter().unzip();
-        let indices = || cues.places.rows().into_iter().map(|index| index.to_vec());
+        let indices = || covariates.places.rows().into_iter().map(|index| index.to_vec());
         let groups: Vec<usize> =
             indices().map(|index| (holdout.gaps.draw(salt, &index) * GROUPS as f64) as usize).collect();
         let channels = models
@@ -100,7 +101,7 @@ impl Held {
             .and_then(|transform| Some((transform.mode()?, transform.scales())));
         let (truths, [gap_count, gap_size]) = (Array1::from(truths), count_gaps(&groups, holdout)?);
         let held = Self {
-            errors: &truths - &cues.fills,
+            errors: &truths - &covariates.fills,
             plain_errors: smoothest.map(|_| truths - Array1::from(plain)),
             units: indices()
                 .map(|index| channels.map_or(1.0, |(mode, scales)| scales[index[mode]]))
@@ -110,7 +111,7 @@ impl Held {
             gap_count,
             gap_size,
             dropped: dropped_totals,
-            cues,
+            covariates,
         };
         Ok((held, at_gaps.ok_or(Error::NoMeasurements)?))
     }

@@ -6,7 +6,7 @@ use ndarray::{Array1, ArrayD, ArrayRef2, Dimension};
 use sensing::{Entries, Problem};
 use tensor_core::{Error, Factored, Model, Result};
 
-use super::cues::Height;
+use super::covariates::Height;
 use super::spread::Term;
 
 /// Prediction intervals around a model's values. [`Options::intervals`](crate::Options::intervals) asks for them.
@@ -53,7 +53,7 @@ impl Intervals {
             .clone()
             .fold(0_usize, |offset, (slices, at)| offset.wrapping_mul(slices.len()).wrapping_add(*at));
         let local = self.by_place.get(offset).map_or(0.0, |&part| f64::from(part));
-        let [first, second] = height.cues(value);
+        let [first, second] = height.covariates(value);
         (local
             + terms[0].at(first)
             + terms[1].at(second)

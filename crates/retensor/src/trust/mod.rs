@@ -2,13 +2,13 @@
 //!
 //! | Module | Gives |
 //! |---|---|
-//! | [`held`] | The held-out entries' errors, and the [`cues`] to how hard each was to fill |
-//! | [`spread`] | The typical error as a function of those cues |
+//! | [`held`] | The held-out entries' errors, and the [`covariates`] to how hard each was to fill |
+//! | [`spread`] | The typical error as a function of those covariates |
 //! | [`accuracy`] | The error to expect over all the gaps, and its range |
 //! | [`intervals`] | The spread at every entry, scaled to hold a share of the calibration entries |
 
 mod accuracy;
-mod cues;
+mod covariates;
 mod held;
 mod intervals;
 mod spread;
@@ -20,7 +20,7 @@ use sensing::{Entries, Problem};
 use tensor_core::random::Stream;
 use tensor_core::{Model, Result};
 
-use self::cues::{Cues, Surroundings};
+use self::covariates::{Covariates, Surroundings};
 use self::held::Held;
 use self::spread::Spread;
 use crate::search::split::{Holdout, Split};
@@ -41,7 +41,7 @@ pub(crate) struct Trust<'a> {
     /// The spread at each held-out entry.
     spreads: Array1<f64>,
     /// Some of the real gaps, as the first fold sees them.
-    gaps: Cues,
+    gaps: Covariates,
 }
 
 impl<'a> Trust<'a> {
@@ -63,7 +63,7 @@ impl<'a> Trust<'a> {
         let (held, gaps) = Held::new(holdout, split, models, dropped, share, &surroundings, &places)?;
         let (spread, gaps) =
             (Spread::fit(&held, holdout.problem)?, gaps.in_observed_slices(holdout.problem.shape()));
-        Ok(Self { holdout, spreads: spread.at(&held.cues), surroundings, held, spread, gaps })
+        Ok(Self { holdout, spreads: spread.at(&held.covariates), surroundings, held, spread, gaps })
     }
 
     fn problem(&self) -> &Problem<Entries> {
@@ -107,7 +107,7 @@ impl<'a> Trust<'a> {
     /// For the final model, which was fitted to `data`.
     pub(crate) fn intervals(&self, data: &Problem<Entries>, model: &Model, level: f64) -> Result<Intervals> {
         let intervals = self.spread_of(data, model)?;
-        // The final model is a little rougher or smoother than a fold's, and has more data. That must not pass for a cue.
+        // The final model is a little rougher or smoother than a fold's, and has more data. That must not pass for a covariate.
         let (places, fills) =
             (&self.gaps.places, tensor_core::Factored::values_at(model, &self.gaps.places)?);
         let own: Array1<f64> = places

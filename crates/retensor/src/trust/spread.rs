@@ -1,4 +1,4 @@
-//! The mean absolute error as the exponential of a linear function of the cues, with an effect for each slice.
+//! The mean absolute error as the exponential of a linear function of the covariates, with an effect for each slice.
 
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 use rayon::prelude::*;
@@ -6,21 +6,21 @@ use sensing::{Entries, Problem};
 use tensor_core::linalg::{Cholesky, gram};
 use tensor_core::{Error, Model, Result};
 
-use super::cues::{Cues, Surroundings, of_slices};
+use super::covariates::{Covariates, Surroundings, of_slices};
 use super::held::Held;
 use super::intervals::Intervals;
 
 /// An error counts for at most this many times its spread, so that bad readings do not widen every interval.
 const CAP: f64 = 8.0;
-/// In entries' worth of evidence that a cue says nothing.
+/// In entries' worth of evidence that a covariate says nothing.
 const RIDGE: f64 = 20.0;
-/// A cue that hardly varies among the held-out entries is not magnified to unit variance.
+/// A covariate that hardly varies among the held-out entries is not magnified to unit variance.
 const LEAST_DEVIATION: f64 = 0.5;
-/// A cue is followed up to this many deviations from its mean.
+/// A covariate is followed up to this many deviations from its mean.
 const REACH: f64 = 5.0;
 const MAX_STEPS: usize = 40;
 
-/// One cue's share of the spread's logarithm.
+/// One covariate's share of the spread's logarithm.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Term {
     pub(super) weight: f64,
@@ -29,12 +29,12 @@ pub(super) struct Term {
 }
 
 impl Term {
-    fn standard(self, cue: f64) -> f64 {
-        ((cue - self.mean) / self.deviation).clamp(-REACH, REACH)
+    fn standard(self, covariate: f64) -> f64 {
+        ((covariate - self.mean) / self.deviation).clamp(-REACH, REACH)
     }
 
-    pub(super) fn at(self, cue: f64) -> f64 {
-        self.weight * self.standard(cue)
+    pub(super) fn at(self, covariate: f64) -> f64 {
+        self.weight * self.standard(covariate)
     }
 }
 
@@ -48,31 +48,31 @@ impl Spread {
     /// A gamma regression with a log link, by Fisher scoring, on the entries that are not for calibration.
     pub(super) fn fit(held: &Held, problem: &Problem<Entries>) -> Result<Self> {
         let own: Vec<usize> = (0..held.errors.len()).filter(|&row| !held.is_calibration[row]).collect();
-        let (cues, count) = (held.cues.select(&own), problem.sum_value(own.len() as f64)?.max(1.0));
+        let (covariates, count) =
+            (held.covariates.select(&own), problem.sum_value(own.len() as f64)?.max(1.0));
         let sizes = held.errors.select(Axis(0), &own).abs();
         let typical = (problem.sum_value(sizes.sum())? / count).max(1e-150);
         let sizes = sizes / typical + 1e-6;
-        let means = problem.sum_array(cues.rows.sum_axis(Axis(0)))? / count;
-        let variances = problem.sum_array((&cues.rows - &means).pow2().sum_axis(Axis(0)))? / count;
+        let means = problem.sum_array(covariates.rows.sum_axis(Axis(0)))? / count;
+        let variances = problem.sum_array((&covariates.rows - &means).pow2().sum_axis(Axis(0)))? / count;
         let term = |(&mean, variance): (&f64, f64)| Term {
             weight: 0.0,
             mean,
             deviation: variance.sqrt().max(LEAST_DEVIATION),
         };
         let mut terms: Vec<Term> = means.iter().zip(variances).map(term).collect();
-        let design = Array2::from_shape_fn((own.len(), terms.len() + 1), |(row, cue)| {
-            terms.get(cue).map_or(1.0, |term| term.standard(cues.rows[(row, cue)]))
+        let design = Array2::from_shape_fn((own.len(), terms.len() + 1), |(row, covariate)| {
+            terms.get(covariate).map_or(1.0, |term| term.standard(covariates.rows[(row, covariate)]))
         });
         // The entries of one gap are not independent evidence.
         let dependence = held.gap_size.sqrt();
-        let ridge =
-            Array1::from_shape_fn(
-                design.ncols(),
-                |cue| if cue < terms.len() { RIDGE * dependence } else { 1e-9 },
-            );
+        let ridge = Array1::from_shape_fn(design.ncols(), |covariate| {
+            if covariate < terms.len() { RIDGE * dependence } else { 1e-9 }
+        });
         let information = problem.sum_array(gram(&design))? + Array2::from_diag(&ridge);
-        let information = Cholesky::new(&information)
-            .ok_or_else(|| Error::invalid("a held-out error's cue", "not finite", "the model must be"))?;
+        let information = Cholesky::new(&information).ok_or_else(|| {
+            Error::invalid("a held-out error's covariate", "not finite", "the model must be")
+        })?;
         let (mut weights, mut scores) = (Array1::zeros(design.ncols()), Array1::zeros(own.len()));
         for _ in 0..MAX_STEPS {
             scores = (&sizes / design.dot(&weights).exp()).mapv(|ratio: f64| ratio.min(CAP) - 1.0);
@@ -86,21 +86,25 @@ impl Spread {
         }
         terms.iter_mut().zip(&weights).for_each(|(term, &weight)| term.weight = weight);
         let effects = |(&size, slices)| slice_effects(size, slices, &mut scores, dependence, problem);
-        let mut effects =
-            problem.shape().iter().zip(cues.places.columns()).map(effects).collect::<Result<Vec<_>>>()?;
+        let mut effects = problem
+            .shape()
+            .iter()
+            .zip(covariates.places.columns())
+            .map(effects)
+            .collect::<Result<Vec<_>>>()?;
         effects[0] += weights[terms.len()] + typical.ln();
         Ok(Self { terms, effects })
     }
 
-    pub(super) fn at(&self, cues: &Cues) -> Array1<f64> {
+    pub(super) fn at(&self, covariates: &Covariates) -> Array1<f64> {
         let of_entry = |(row, index): (ArrayView1<'_, f64>, ArrayView1<'_, usize>)| {
-            let terms = self.terms.iter().zip(row).map(|(term, &cue)| term.at(cue));
+            let terms = self.terms.iter().zip(row).map(|(term, &covariate)| term.at(covariate));
             terms
                 .chain(self.effects.iter().zip(index).map(|(effects, &slice)| effects[slice]))
                 .sum::<f64>()
                 .exp()
         };
-        cues.rows.rows().into_iter().zip(cues.places.rows()).map(of_entry).collect()
+        covariates.rows.rows().into_iter().zip(covariates.places.rows()).map(of_entry).collect()
     }
 
     /// For a model that was fitted to `data`.
@@ -118,19 +122,21 @@ impl Spread {
                 slices
                     .iter()
                     .zip(effects)
-                    .map(|(cues, effect)| effect + count.at(cues[0]) + deviation.at(cues[1]))
+                    .map(|(covariates, effect)| {
+                        effect + count.at(covariates[0]) + deviation.at(covariates[1])
+                    })
                     .collect(),
             );
         }
         let (mut local, mut by_place) = (self.terms.iter().skip(2 + 2 * self.effects.len()), Vec::new());
-        surroundings.local(data, model, |cue| {
-            by_place.resize(cue.len(), 0.0);
+        surroundings.local(data, model, |covariate| {
+            by_place.resize(covariate.len(), 0.0);
             let Some(term) = local.next() else { return };
             by_place
                 .par_iter_mut()
-                .zip(cue)
+                .zip(covariate)
                 .with_min_len(1 << 14)
-                .for_each(|(sum, cue)| *sum += term.at(f64::from(cue.ln())) as f32);
+                .for_each(|(sum, covariate)| *sum += term.at(f64::from(covariate.ln())) as f32);
         })?;
         Ok(Intervals::of_spread(
             by_slice,

@@ -7,7 +7,7 @@ use tensor_core::metrics::psnr;
 use tensor_core::{Truncate, TuckerRank};
 use tensor_plot::{Figure, LineChart, Picture};
 
-use super::{AXES, METHODS, Steps, Trial, note_differences, race};
+use super::{AXES, METHODS, Steps, Trial, compare, note_differences};
 use crate::reproduce::findings::Lab;
 use crate::reproduce::rules::{Judged, higher, less_by};
 use crate::reproduce::trace::{Trace, each, listed, mean, median_line};
@@ -42,7 +42,7 @@ fn candle<T: Truncate + Clone>(
     lab.row("steps,method,trial,iteration,seconds,residual,error");
     let (mut charts, mut frames) = (Figure::new(2, (560, 380)), Figure::new(printed.len() + 1, (270, 295)));
     for steps in Steps::BOTH {
-        let (name, traces) = (steps.name(), race(&trials, printed.len(), steps, iterations)?);
+        let (name, traces) = (steps.name(), compare(&trials, printed.len(), steps, iterations)?);
         let psnrs = traces.iter().map(|runs| decibels(runs)).collect::<Result<Vec<_>, _>>()?;
         let seconds = each(&traces, |runs| each(runs, Trace::seconds));
         let (mean_psnr, mean_seconds) =

@@ -75,7 +75,7 @@ impl<T: Truncate + Clone> Trial<T> {
 }
 
 /// For each of the first `methods`, its trace in each trial. The methods take turns, so that they share the machine's load.
-fn race<T: Truncate + Clone>(
+fn compare<T: Truncate + Clone>(
     trials: &[Trial<T>],
     methods: usize,
     steps: Steps,

@@ -7,7 +7,7 @@ use retensor::btd_solvers::CpRank;
 use tensor_core::{Truncate, TuckerRank, random};
 use tensor_plot::{Figure, LineChart};
 
-use super::{AXES, Abscissa, METHODS, Steps, Trial, note_differences, race};
+use super::{AXES, Abscissa, METHODS, Steps, Trial, compare, note_differences};
 use crate::reproduce::findings::Lab;
 use crate::reproduce::rules::{Judged, converges_sooner, more_digits};
 use crate::reproduce::trace::{Trace, each, median_line};
@@ -68,7 +68,7 @@ impl<T: Truncate + Clone> Sweeps<T> {
     ) -> Result<Vec<Vec<Trace>>> {
         let trial = |seed| Trial::new(&self.ranks[rank].1, plant(rank, seed)?, share, seed);
         let trials = (0..TRIALS).map(trial).collect::<Result<Vec<_>>>()?;
-        let mut traces = race(&trials, self.methods, steps, self.iterations)?;
+        let mut traces = compare(&trials, self.methods, steps, self.iterations)?;
         for (method, runs) in METHODS.iter().zip(&mut traces) {
             for (trial, run) in runs.iter_mut().enumerate() {
                 lab.row(run.rows(&format!(

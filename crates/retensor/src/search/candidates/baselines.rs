@@ -6,7 +6,7 @@ use tensor_core::{Cp, Error, Result};
 
 use super::{Contender, Next};
 use crate::data::relative;
-use crate::search::race::{Arena, Fitting, Step};
+use crate::search::halving::{Arena, Fitting, Step};
 use crate::search::split::Split;
 use crate::{Candidate, SolverKind};
 

@@ -3,7 +3,7 @@
 use super::low_rank::Pace;
 use super::{Contender, Next};
 use crate::recipe::{Structure, rising_ranks};
-use crate::search::race::{Arena, Step};
+use crate::search::halving::{Arena, Step};
 use crate::session::Effort;
 
 const PACE: Pace = Pace::Plain(Effort { min_improvement: 1e-4, ..Effort::FULL });

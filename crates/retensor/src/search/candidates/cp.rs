@@ -5,14 +5,14 @@
 
 use tensor_core::Model;
 
-use super::ladder::{Family, Ladder, is_nearly_exact};
 use super::low_rank::living_terms;
 use super::penalties::{self, MAX_TERMS, Penalized, SMOOTHNESS_LEVELS, sweeps};
+use super::rank_search::{Family, RankSearch, is_nearly_exact};
 use super::simplest::from_cp;
 use super::{Contender, Next};
 use crate::Tuning;
 use crate::recipe::{Recipe, Structure};
-use crate::search::race::{Arena, Step, Trial};
+use crate::search::halving::{Arena, Step, Trial};
 
 /// From this rank on, terms are added under a penalty, unless an exact fit seems near. A start for kriging takes half of it.
 const HANDOVER: usize = 16;
@@ -26,7 +26,7 @@ const NEAR_ZERO: f64 = 0.25;
 const SIBLINGS: u64 = 3;
 
 pub(super) enum CpSearch {
-    Plain(Ladder),
+    Plain(RankSearch),
     /// The terms are to be set, from the best plain model's rank and trial.
     Handover(usize, Trial),
     Ridge(Penalized),
@@ -38,7 +38,7 @@ pub(super) enum CpSearch {
 
 impl Default for CpSearch {
     fn default() -> Self {
-        Self::Plain(Ladder::new(Family::Cp))
+        Self::Plain(RankSearch::new(Family::Cp))
     }
 }
 
@@ -48,7 +48,7 @@ impl Contender for CpSearch {
             return Ok(Next::Done);
         }
         *self = match std::mem::replace(self, Self::Finished) {
-            Self::Plain(ladder) => climb(arena, ladder)?,
+            Self::Plain(rank_search) => raise_rank(arena, rank_search)?,
             Self::Handover(rank, plain) => Self::Ridge(first_penalized(arena, rank, &plain)?),
             Self::Ridge(best) => Self::Smoothness(penalties::tune_ridge(arena, best)?),
             Self::Smoothness(best) => Self::MoreTerms(penalties::tune_smoothness(arena, best)?),
@@ -60,7 +60,7 @@ impl Contender for CpSearch {
     }
 
     fn is_closing_in(&self) -> bool {
-        matches!(self, Self::Plain(ladder) if ladder.is_closing_in())
+        matches!(self, Self::Plain(rank_search) if rank_search.is_closing_in())
     }
 
     fn prospect(&self) -> f64 {
@@ -71,25 +71,25 @@ impl Contender for CpSearch {
     }
 }
 
-fn climb(arena: &mut Arena<'_, '_>, mut ladder: Ladder) -> Step<CpSearch> {
+fn raise_rank(arena: &mut Arena<'_, '_>, mut rank_search: RankSearch) -> Step<CpSearch> {
     let work = arena.record.work;
-    let next = ladder.advance(arena)?;
-    let Some((rank, best)) = ladder.best().cloned() else { return Ok(CpSearch::Finished) };
+    let next = rank_search.advance(arena)?;
+    let Some((rank, best)) = rank_search.best().cloned() else { return Ok(CpSearch::Finished) };
     if next == Next::Done && is_nearly_exact(arena, &best) {
         from_cp(arena, &best)?;
     }
     let takes_penalties = arena.split.whole.entries().is_some() && !arena.is_solved();
     let handover = if takes_penalties && arena.is_for_kriging()? { HANDOVER / 2 } else { HANDOVER };
-    let is_slow = rank >= handover && !ladder.has_peaked() && !ladder.is_steep();
+    let is_slow = rank >= handover && !rank_search.has_peaked() && !rank_search.is_steep();
     Ok(match next {
         Next::Done if !takes_penalties => CpSearch::Finished,
-        Next::Done if !arena.plan.kriges() && ladder.is_at_knee(arena) => {
+        Next::Done if !arena.plan.kriges() && rank_search.is_at_knee(arena) => {
             arena.record.is_conclusive = true;
             penalties::tune_entry(arena)?;
             CpSearch::Finished
         }
         Next::Done if arena.record.work == work => CpSearch::Ridge(first_penalized(arena, rank, &best)?),
-        Next::More if !(takes_penalties && is_slow) => CpSearch::Plain(ladder),
+        Next::More if !(takes_penalties && is_slow) => CpSearch::Plain(rank_search),
         Next::Done | Next::More => CpSearch::Handover(rank, best),
     })
 }

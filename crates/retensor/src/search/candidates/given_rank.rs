@@ -2,11 +2,11 @@
 
 use solver_core::StopReason;
 
-use super::low_rank::{Pace, RUNG};
+use super::low_rank::{Pace, TRIAL_PACE};
 use super::{Contender, Next, penalties};
 use crate::Warning;
 use crate::recipe::{Recipe, Structure};
-use crate::search::race::{Arena, Step, Trial};
+use crate::search::halving::{Arena, Step, Trial};
 use crate::session::Effort;
 
 /// Spare CP terms lead out of a local minimum, which often has one term too few where it matters.
@@ -41,12 +41,12 @@ impl Contender for GivenRank {
             Structure::Cp(rank) => Some(arena.try_recipe(
                 arena.plan.default_recipe(Structure::Cp(rank + SPARE_TERMS)),
                 plain.fits(),
-                RUNG,
+                TRIAL_PACE,
             )?),
             Structure::Ll1(_) => None,
         };
         let detour = wider.as_ref().map_or(&[][..], |wider| wider.fits());
-        arena.try_recipe(Recipe { seed: recipe.seed.wrapping_add(1), ..recipe }, detour, RUNG)?;
+        arena.try_recipe(Recipe { seed: recipe.seed.wrapping_add(1), ..recipe }, detour, TRIAL_PACE)?;
         if let Structure::Cp(rank) = self.0 {
             restart_while_overfitted(arena, rank)?;
         }
@@ -76,9 +76,12 @@ fn restart_while_overfitted(arena: &mut Arena<'_, '_>, rank: usize) -> Step<()> 
             seed: arena.plan.options.seed.wrapping_add(restart),
             ..arena.plan.default_recipe(Structure::Cp(rank))
         };
-        let wider =
-            arena.fit_recipe(Recipe { structure: Structure::Cp(2 * rank), ..recipe.clone() }, &[], RUNG)?;
-        arena.try_recipe(recipe, wider.fits(), RUNG)?;
+        let wider = arena.fit_recipe(
+            Recipe { structure: Structure::Cp(2 * rank), ..recipe.clone() },
+            &[],
+            TRIAL_PACE,
+        )?;
+        arena.try_recipe(recipe, wider.fits(), TRIAL_PACE)?;
     }
     Ok(())
 }

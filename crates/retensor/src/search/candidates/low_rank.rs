@@ -9,7 +9,7 @@ use tensor_core::{Cp, Model, Result, Tucker};
 use crate::Warning;
 use crate::data::{Fit, Measurements};
 use crate::recipe::{Recipe, Structure, feasible_tucker_ranks};
-use crate::search::race::{Arena, Setting, Step, Trial};
+use crate::search::halving::{Arena, Setting, Step, Trial};
 use crate::search::split::Fold;
 use crate::session::{Effort, Session};
 
@@ -27,7 +27,7 @@ pub(super) enum Pace {
 }
 
 /// A run that goes on while it converges, which on real data is only briefly.
-pub(super) const RUNG: Pace = Pace::Plain(Effort { iterations: 400, min_improvement: 0.02 });
+pub(super) const TRIAL_PACE: Pace = Pace::Plain(Effort { iterations: 400, min_improvement: 0.02 });
 
 impl Arena<'_, '_> {
     /// Fits a recipe on every fold and enters it. The first folds start from `warm`.

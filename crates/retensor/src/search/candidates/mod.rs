@@ -5,11 +5,11 @@ mod counts;
 mod cp;
 mod given_rank;
 pub(crate) mod kriging;
-mod ladder;
 mod ll1;
 mod low_rank;
 mod penalties;
 mod pruning;
+mod rank_search;
 mod simplest;
 mod tucker;
 
@@ -17,14 +17,14 @@ pub(crate) use baselines::best_means;
 pub(crate) use simplest::Unprepared;
 
 use self::baselines::{Interpolation, Means, Smoothing};
-use super::race::{Arena, Halt};
+use super::halving::{Arena, Halt};
 use crate::ModelKind;
 use crate::plan::Plan;
 
 /// A family of models that takes part in the search of [`complete`](crate::complete) or [`recover`](crate::recover).
 ///
-/// The search calls [`advance`](Self::advance) while the family has prospects: while its error is
-/// near the leader's or falls steeply. Its best trial then competes for the result, alone and in the
+/// The search calls [`advance`](Self::advance) while the family's error is
+/// near the incumbent's or falls steeply. Its best trial then competes for the result, alone and in the
 /// ensemble. [`Options::contender`](crate::Options::contender) enters your own.
 pub trait Contender {
     /// Makes the next one or few trials with [`Arena::attempt`]. Cheap settings come first.
@@ -51,37 +51,39 @@ pub enum Next {
 }
 
 /// The contenders of a job, in the order in which they start.
-pub(crate) fn entrants(plan: &Plan<'_>) -> Vec<Box<dyn Contender>> {
+pub(crate) fn search_space(plan: &Plan<'_>) -> Vec<Box<dyn Contender>> {
     if plan.options.is_poisson() {
         return vec![Box::new(counts::CountSearch)];
     }
     if let Some(structure) = &plan.structure {
         return vec![Box::new(given_rank::GivenRank(structure.clone()))];
     }
-    let mut entrants: Vec<Box<dyn Contender>> = Vec::new();
+    let mut search_space: Vec<Box<dyn Contender>> = Vec::new();
     if plan.prepares() {
-        entrants.push(Box::new(Means));
+        search_space.push(Box::new(Means));
     }
     for kind in &plan.kinds {
         match kind {
-            ModelKind::Tucker => entrants.push(Box::new(tucker::TuckerSearch::default())),
-            ModelKind::Cp => entrants.push(Box::new(cp::CpSearch::default())),
-            ModelKind::Tubal => entrants.push(Box::new(ladder::Ladder::new(ladder::Family::Tubal))),
+            ModelKind::Tucker => search_space.push(Box::new(tucker::TuckerSearch::default())),
+            ModelKind::Cp => search_space.push(Box::new(cp::CpSearch::default())),
+            ModelKind::Tubal => {
+                search_space.push(Box::new(rank_search::RankSearch::new(rank_search::Family::Tubal)))
+            }
             // Its models are CP models with ties, so it would add nothing beside that family.
             ModelKind::Ll1 if plan.kinds.len() > 1 => {}
-            ModelKind::Ll1 => entrants.push(Box::new(ll1::Ll1Search)),
-            // Kriging itself comes after the race, and these are its starts.
+            ModelKind::Ll1 => search_space.push(Box::new(ll1::Ll1Search)),
+            // Kriging itself comes after the halving, and these are its starts.
             ModelKind::Kriging => {
-                entrants.extend([Box::new(Smoothing) as Box<dyn Contender>, Box::new(Interpolation)]);
+                search_space.extend([Box::new(Smoothing) as Box<dyn Contender>, Box::new(Interpolation)]);
                 if plan.kinds.len() == 1 {
-                    entrants.push(Box::new(cp::CpSearch::default()));
+                    search_space.push(Box::new(cp::CpSearch::default()));
                 }
             }
             ModelKind::Auto => {}
         }
     }
     if plan.takes_outsiders() {
-        entrants.extend(plan.options.contenders.iter().map(|fresh| fresh()));
+        search_space.extend(plan.options.contenders.iter().map(|fresh| fresh()));
     }
-    entrants
+    search_space
 }

@@ -7,7 +7,7 @@ use super::low_rank::Pace;
 use crate::Tuning;
 use crate::data::Fit;
 use crate::recipe::Recipe;
-use crate::search::race::{Arena, Step, Trial};
+use crate::search::halving::{Arena, Step, Trial};
 use crate::session::Effort;
 
 /// A sweep costs the square of the number of terms, and beyond this many gains next to nothing.

@@ -5,7 +5,7 @@ use tensor_core::linalg::matmul;
 use tensor_core::{Cp, Model, Result};
 
 use crate::data::Fit;
-use crate::search::race::Trial;
+use crate::search::halving::Trial;
 use crate::search::split::Split;
 
 /// The trial's fit without the terms whose removal lowers the validation error, taken out one by one.

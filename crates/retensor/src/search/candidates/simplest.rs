@@ -5,14 +5,14 @@ use solver_core::Driver;
 use tensor_core::linalg::{matmul, qr};
 use tensor_core::{Cp, Factored, Model, Result, Truncate, Tucker, TuckerRank};
 
-use super::ladder::is_nearly_exact;
-use super::low_rank::RUNG;
+use super::low_rank::TRIAL_PACE;
 use super::pruning::pruned;
+use super::rank_search::is_nearly_exact;
 use super::{Contender, Next};
 use crate::ModelKind;
 use crate::data::Fit;
 use crate::recipe::{Structure, feasible_tucker_ranks};
-use crate::search::race::{Arena, Step, Trial};
+use crate::search::halving::{Arena, Step, Trial};
 
 /// A CP rank is looked for up to this far above the largest multilinear rank.
 const EXTRA_TERMS: usize = 8;
@@ -36,7 +36,7 @@ fn restate(arena: &mut Arena<'_, '_>, exact: &Trial, model: Model) -> Step<()> {
     let fit = Fit { model, ..exact.fits()[0].clone() };
     let restated = arena.fit_folds(setting, |_, _| Ok(fit.clone()))?;
     match (arena.is_exact(&restated), &restated.setting.recipe) {
-        (false, Some(recipe)) => arena.try_recipe(recipe.clone(), restated.fits(), RUNG).map(drop),
+        (false, Some(recipe)) => arena.try_recipe(recipe.clone(), restated.fits(), TRIAL_PACE).map(drop),
         _ => Ok(arena.enter(&restated)?),
     }
 }
@@ -77,7 +77,7 @@ pub(super) fn shed_components(arena: &mut Arena<'_, '_>) -> Step<()> {
             break;
         }
         tried.push(lower.clone());
-        arena.try_recipe(arena.plan.default_recipe(lower), best.fits(), RUNG)?;
+        arena.try_recipe(arena.plan.default_recipe(lower), best.fits(), TRIAL_PACE)?;
     }
     Ok(())
 }
@@ -120,11 +120,11 @@ pub(super) fn cp_from_cores(arena: &mut Arena<'_, '_>, tucker: &Trial) -> Step<b
         }
         starts.push(Fit { model: lifted(&model, solution.model)?, ..fit.clone() });
     }
-    let trial = arena.try_recipe(arena.plan.default_recipe(Structure::Cp(rank)), &starts, RUNG)?;
+    let trial = arena.try_recipe(arena.plan.default_recipe(Structure::Cp(rank)), &starts, TRIAL_PACE)?;
     if is_nearly_exact(arena, &trial) {
         from_cp(arena, &trial)?;
     } else if let Some((lower, fit)) = pruned(arena.split, &trial)? {
-        arena.try_recipe(arena.plan.default_recipe(Structure::Cp(lower)), &[fit], RUNG)?;
+        arena.try_recipe(arena.plan.default_recipe(Structure::Cp(lower)), &[fit], TRIAL_PACE)?;
     }
     Ok(arena.is_solved())
 }
@@ -143,8 +143,11 @@ impl Contender for Unprepared {
         let recipe = arena
             .plan
             .default_recipe(Structure::Tucker(feasible_tucker_ranks(tucker.ranks().to_vec(), shape)));
-        let trial =
-            arena.try_recipe(recipe, &vec![Fit::direct(tucker.into()); arena.split.folds.len()], RUNG)?;
+        let trial = arena.try_recipe(
+            recipe,
+            &vec![Fit::direct(tucker.into()); arena.split.folds.len()],
+            TRIAL_PACE,
+        )?;
         if let (true, Model::Tucker(tucker)) = (arena.is_exact(&trial), trial.model()) {
             to_cp(arena, &trial, tucker, usize::MAX)?;
         }

@@ -7,7 +7,7 @@ use super::simplest::{cp_from_cores, shed_components, to_cp};
 use super::{Contender, Next};
 use crate::data::Fit;
 use crate::recipe::{Structure, feasible_tucker_ranks};
-use crate::search::race::{Arena, CLOSE, FEW_MEASUREMENTS, PLUNGE, Step, Trial};
+use crate::search::halving::{Arena, CLOSE, FEW_MEASUREMENTS, SHARP_DROP, Step, Trial};
 use crate::session::Effort;
 
 const FIRST_CEILING: usize = 4;
@@ -61,11 +61,13 @@ impl Contender for TuckerSearch {
         let gains = self.latest.as_ref().is_none_or(|latest| trial.error < (1.0 - MARGIN) * latest.error);
         let is_capped =
             (0..shape.len()).any(|mode| used[mode] == ceiling[mode] && room[mode] > ceiling[mode]);
-        let has_plunged = self.latest.as_ref().is_some_and(|latest| trial.error < PLUNGE * latest.error);
+        let has_dropped_sharply =
+            self.latest.as_ref().is_some_and(|latest| trial.error < SHARP_DROP * latest.error);
         self.is_grown = !gains || !arena.is_worth_trying(&Structure::Tucker(used));
         // On sparse data, CP terms often stray unless they start from the subspaces.
         let is_sparse = !arena.plan.kriges() && arena.split.whole.entries().is_some();
-        if (has_plunged && !is_capped || self.is_grown && is_sparse) && cp_from_cores(arena, &trial)? {
+        if (has_dropped_sharply && !is_capped || self.is_grown && is_sparse) && cp_from_cores(arena, &trial)?
+        {
             return Ok(Next::Done);
         }
         self.ceiling *= if is_capped { 2 } else { 1 };

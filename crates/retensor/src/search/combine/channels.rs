@@ -8,7 +8,7 @@ use tensor_core::{Error, Result};
 
 use super::dense::mixed;
 use crate::data::{Fit, Measurements};
-use crate::search::race::{Arena, Setting, Step, Trial};
+use crate::search::halving::{Arena, Setting, Step, Trial};
 use crate::search::split::Split;
 use crate::session::Session;
 

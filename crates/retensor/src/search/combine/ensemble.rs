@@ -1,4 +1,4 @@
-//! The weighted mean of the finalists.
+//! The weighted mean of the best trials.
 
 use std::rc::Rc;
 
@@ -7,7 +7,7 @@ use tensor_core::{Average, Error, Model, Result};
 
 use super::dense::dense_sum;
 use crate::data::{Fit, relative};
-use crate::search::race::{Arena, Setting, Step, Trial};
+use crate::search::halving::{Arena, Setting, Step, Trial};
 use crate::search::split::Split;
 
 /// Shares handed out one by one, each to the model that then helps most (Caruana et al., 2004).

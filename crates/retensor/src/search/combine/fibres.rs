@@ -7,7 +7,7 @@ use tensor_core::{Error, Result};
 
 use super::dense::to_field;
 use crate::data::{Fit, Measurements};
-use crate::search::race::{Arena, Setting, Step, Trial};
+use crate::search::halving::{Arena, Setting, Step, Trial};
 
 /// Such fibres are rare, and the validation entries may miss them. So they are mended unless that loses this share of the error.
 const HARM: f64 = 0.002;

@@ -1,4 +1,4 @@
-//! Stage 5: the ensemble of the finalists, kriging from it, and a last check of its fibres and channels.
+//! Stage 5: the ensemble of the best trials, kriging from it, and a last check of its fibres and channels.
 
 mod channels;
 pub(crate) mod dense;
@@ -9,7 +9,7 @@ use tensor_core::{Error, Model};
 
 use self::channels::Baseline;
 use super::candidates::kriging::Kriger;
-use super::race::{Arena, Race, Record, Step, Trial};
+use super::halving::{Arena, Halving, Record, Step, Trial};
 use crate::session::Session;
 use crate::{ModelKind, SolverKind};
 
@@ -19,26 +19,26 @@ const MARGIN: f64 = 0.01;
 const MIN_UNORDERED_SHARE: f64 = 0.05;
 
 /// The trial that the job is to refit.
-pub(crate) fn combine(session: &mut Session<'_>, race: Race<'_>) -> Step<Trial> {
-    let (plan, split) = (race.plan, race.split);
-    let finalists = race.into_finalists(session);
-    let mut best = finalists.first().cloned().ok_or(Error::NoMeasurements)?;
+pub(crate) fn combine(session: &mut Session<'_>, halving: Halving<'_>) -> Step<Trial> {
+    let (plan, split) = (halving.plan, halving.split);
+    let trials = halving.into_best_trials(session);
+    let mut best = trials.first().cloned().ok_or(Error::NoMeasurements)?;
     let (is_open, must_krige) = (!session.is_exact(best.error), plan.kinds == [ModelKind::Kriging]);
     let mut arena = Arena { session, plan, split, record: &mut Record::default(), rival: None };
     if is_open && plan.combines() {
-        best = ensemble::of(&mut arena, &finalists, (1.0 - MARGIN) * best.error)?.unwrap_or(best);
+        best = ensemble::of(&mut arena, &trials, (1.0 - MARGIN) * best.error)?.unwrap_or(best);
     }
     let is_dense =
         || Ok::<_, Error>(split.whole.entries().ok_or(Error::NoMeasurements)?.gain()? >= MIN_UNORDERED_SHARE);
     if must_krige || (is_open && plan.kriges() && (is_dense()? || arena.is_for_kriging()?)) {
-        return krige(&mut arena, best, finalists, must_krige);
+        return krige(&mut arena, best, trials, must_krige);
     }
     Ok(best)
 }
 
-fn krige(arena: &mut Arena<'_, '_>, start: Trial, finalists: Vec<Trial>, must_krige: bool) -> Step<Trial> {
+fn krige(arena: &mut Arena<'_, '_>, start: Trial, trials: Vec<Trial>, must_krige: bool) -> Step<Trial> {
     let is_dense = |trial: &Trial| matches!(trial.model(), Model::Field(_));
-    let (local, factored): (Vec<Trial>, Vec<Trial>) = finalists
+    let (local, factored): (Vec<Trial>, Vec<Trial>) = trials
         .into_iter()
         .partition(|trial| is_dense(trial) && trial.setting.solver == SolverKind::Interpolation);
     let baseline = |trial: &Trial| {

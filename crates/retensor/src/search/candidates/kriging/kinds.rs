@@ -8,7 +8,7 @@ use super::part::{self, Part};
 use super::{best_weight, run_pass, tiles};
 use crate::ModelKind;
 use crate::search::combine::dense::to_field;
-use crate::search::race::{Arena, Halt, Step, Trial};
+use crate::search::halving::{Arena, Halt, Step, Trial};
 
 /// Another kind must gain this share of the squared error, or chance would choose among equals.
 const MARGIN: f64 = 0.004;

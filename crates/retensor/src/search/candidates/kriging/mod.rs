@@ -15,7 +15,7 @@ use tensor_core::{Factored, Result};
 use self::stages::{STRONG, Stage, best_weight, blend, entries, last_stages, run_pass, run_stages};
 use self::tiles::{Planner, Size};
 use super::{Contender, Next};
-use crate::search::race::{Arena, Setting, Step, Trial};
+use crate::search::halving::{Arena, Setting, Step, Trial};
 use crate::{ModelKind, SolverKind, Tuning};
 
 /// A pass that gains less than this share of the error is dropped, since the refit would have to repeat it.

@@ -9,7 +9,7 @@ use tensor_core::{Factored, Field, Result};
 use super::entries;
 use crate::data::{Fit, beside, predict};
 use crate::search::combine::dense::to_field;
-use crate::search::race::Trial;
+use crate::search::halving::Trial;
 use crate::search::split::Split;
 
 /// A pass over this many entries takes a few hundredths of a second.

@@ -14,7 +14,7 @@ use crate::search::split::Split;
 use crate::session::{Effort, Session};
 use crate::{Candidate, SolverKind, Tuning};
 
-/// On a planted low rank, no other family's first rungs lead the right family's by this factor.
+/// On a planted low rank, no other family's lowest ranks lead the right family's by this factor.
 const FAR_AHEAD: f64 = 1.6;
 
 /// Why a search cannot go on: an error, or the job's end by a limit or on request. Pass it on with `?`.
@@ -124,7 +124,7 @@ impl Arena<'_, '_> {
             let errors = validation.errors(&fit.model)?;
             let error = relative(validation.sum_of_squares(&errors)?, validation.norm());
             let [squares, energy] = in_callers_units(split, validation, &errors)?;
-            if self.is_eligible(&setting) || self.session.leader.is_none() {
+            if self.is_eligible(&setting) || self.session.incumbent.is_none() {
                 self.session.offer(error, || setting.found(fit, split, relative(squares, energy.sqrt())))?;
             }
             Err(Halt(None))

@@ -1,4 +1,4 @@
-//! What is known of an entry that bears on the size of its error. Each cue is a logarithm.
+//! What is known of an entry that bears on the size of its error. Each covariate is a logarithm.
 
 use ndarray::{Array1, Array2, Axis, Zip};
 use sensing::{Entries, Problem};
@@ -11,7 +11,7 @@ use crate::search::split::Split;
 /// A slice with no more entries than this has no deviation of its own.
 const FEW: f64 = 3.0;
 
-/// What the cues of every fold have in common.
+/// What the covariates of every fold have in common.
 pub(super) struct Surroundings {
     /// The ordered modes, if the tensor is held densely. Sparse data has no neighbours to go on.
     pub(super) ordered: Option<Vec<usize>>,
@@ -27,20 +27,20 @@ pub(super) struct Height {
 }
 
 impl Height {
-    pub(super) fn cues(self, value: f64) -> [f64; 2] {
+    pub(super) fn covariates(self, value: f64) -> [f64; 2] {
         let height = (((value - self.base) / self.unit).max(0.0) + 0.01).ln();
         [height, height * height]
     }
 }
 
-/// Some entries, a model's values there, and a row of cues for each: two for the value, two for each mode's slice, and the local ones.
-pub(super) struct Cues {
+/// Some entries, a model's values there, and a row of covariates for each: two for the value, two for each mode's slice, and the local ones.
+pub(super) struct Covariates {
     pub(super) places: Array2<usize>,
     pub(super) fills: Array1<f64>,
     pub(super) rows: Array2<f64>,
 }
 
-impl Cues {
+impl Covariates {
     pub(super) fn select(&self, rows: &[usize]) -> Self {
         Self {
             places: self.places.select(Axis(0), rows),
@@ -79,40 +79,50 @@ impl Surroundings {
         })
     }
 
-    /// Calls `visit` with each local cue's exponential, at every entry.
+    /// Calls `visit` with each local covariate's exponential, at every entry.
     pub(super) fn local(
         &self,
         data: &Problem<Entries>,
         model: &Model,
         visit: impl FnMut(&[f32]),
     ) -> Result<()> {
-        self.ordered.as_ref().map_or(Ok(()), |ordered| kriging::cues(data, &to_field(model)?, ordered, visit))
+        self.ordered
+            .as_ref()
+            .map_or(Ok(()), |ordered| kriging::covariates(data, &to_field(model)?, ordered, visit))
     }
 
     /// For a model that was fitted to `data`.
-    pub(super) fn at(&self, data: &Problem<Entries>, model: &Model, places: Array2<usize>) -> Result<Cues> {
+    pub(super) fn at(
+        &self,
+        data: &Problem<Entries>,
+        model: &Model,
+        places: Array2<usize>,
+    ) -> Result<Covariates> {
         let fills =
             model.values_at(&places)?.mapv(|fill| if self.is_non_negative { fill.max(0.0) } else { fill });
         let mut columns: Vec<f64> = [0, 1]
             .iter()
-            .flat_map(|&cue| fills.iter().map(move |&fill| self.height.cues(fill)[cue]))
+            .flat_map(|&covariate| fills.iter().map(move |&fill| self.height.covariates(fill)[covariate]))
             .collect();
         let mut count = 2;
         for (slices, indices) in of_slices(data)?.iter().zip(places.columns()) {
-            columns
-                .extend([0, 1].iter().flat_map(|&cue| indices.iter().map(move |&slice| slices[slice][cue])));
+            columns.extend(
+                [0, 1]
+                    .iter()
+                    .flat_map(|&covariate| indices.iter().map(move |&slice| slices[slice][covariate])),
+            );
             count += 2;
         }
         let offset = |index: ndarray::ArrayView1<'_, usize>| {
             index.iter().zip(data.shape()).fold(0, |offset, (at, size)| offset * size + at)
         };
-        self.local(data, model, |cue| {
-            columns.extend(places.rows().into_iter().map(|index| f64::from(cue[offset(index)].ln())));
+        self.local(data, model, |covariate| {
+            columns.extend(places.rows().into_iter().map(|index| f64::from(covariate[offset(index)].ln())));
             count += 1;
         })?;
         let rows =
             Array2::from_shape_vec((count, fills.len()), columns)?.t().as_standard_layout().into_owned();
-        Ok(Cues { places, fills, rows })
+        Ok(Covariates { places, fills, rows })
     }
 }
 

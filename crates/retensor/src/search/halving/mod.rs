@@ -1,14 +1,14 @@
-//! Stage 4: successive halving. Every contender gets the same work, those with no prospects are
+//! Stage 4: successive halving. Every contender gets the same work, those far behind are
 //! dropped, and the work is tripled. So no family spends the budget before another has started.
 
 mod arena;
-mod prospects;
+mod early_stopping;
 mod trial;
 
 use arena::beats;
 pub use arena::{Arena, Fitting, Halt};
 pub(crate) use arena::{Record, Step};
-pub(crate) use prospects::{PLUNGE, is_steep};
+pub(crate) use early_stopping::{SHARP_DROP, is_steep};
 use tensor_core::Result;
 pub(crate) use trial::Setting;
 pub use trial::Trial;
@@ -27,17 +27,17 @@ pub(crate) const CLOSE: f64 = 0.01;
 /// Below this many measurements a trial costs little, and both local minima and flattering errors are common.
 pub(crate) const FEW_MEASUREMENTS: usize = 20_000;
 
-/// What a race is run for.
+/// What the halving looks for.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Stakes {
+pub(crate) enum Goal {
     /// Only contenders that may be near an exact fit go on.
     ExactFit,
-    /// As for the best fit, but the race pauses once an error has plunged.
-    FirstPlunge,
+    /// As for the best fit, but it pauses after a sharp drop in an error.
+    FirstSharpDrop,
     BestFit,
 }
 
-struct Lane {
+struct Arm {
     /// None once it has nothing more to try.
     contender: Option<Box<dyn Contender>>,
     record: Record,
@@ -45,7 +45,7 @@ struct Lane {
     errors: Vec<f64>,
 }
 
-impl Lane {
+impl Arm {
     fn new(contender: Box<dyn Contender>) -> Self {
         Self { contender: Some(contender), record: Record::default(), errors: Vec::new() }
     }
@@ -55,42 +55,43 @@ impl Lane {
     }
 }
 
-pub(crate) struct Race<'a> {
+pub(crate) struct Halving<'a> {
     pub(crate) plan: &'a Plan<'a>,
     pub(crate) split: &'a Split<'a>,
-    lanes: Vec<Lane>,
-    /// Where one family's error has plunged the data has a low rank, which another may suit better.
+    arms: Vec<Arm>,
+    /// Where one family's error has dropped sharply the data has a low rank, which another may suit better.
     /// So each that still gains is owed as much work as that one has had.
     owed: f64,
 }
 
-impl<'a> Race<'a> {
+impl<'a> Halving<'a> {
     pub(crate) fn new(plan: &'a Plan<'a>, split: &'a Split<'a>) -> Self {
         Self {
             plan,
             split,
-            lanes: candidates::entrants(plan).into_iter().map(Lane::new).collect(),
+            arms: candidates::search_space(plan).into_iter().map(Arm::new).collect(),
             owed: 0.0,
         }
     }
 
-    /// Goes on until no contender has prospects at these stakes.
-    pub(crate) fn run(&mut self, session: &mut Session<'_>, stakes: Stakes) -> Step<()> {
+    /// Goes on until no contender may still reach the goal.
+    pub(crate) fn run(&mut self, session: &mut Session<'_>, goal: Goal) -> Step<()> {
         let mut budget = FIRST_ROUND * (self.split.whole.count() * self.split.folds.len()) as f64;
         loop {
-            let mut order: Vec<usize> = (0..self.lanes.len()).collect();
-            order.sort_by(|&a, &b| self.lanes[a].error().total_cmp(&self.lanes[b].error()));
-            for &lane in &order {
-                while self.may_go_on(lane, budget, stakes)? && self.has_prospects(session, lane, stakes)? {
-                    self.advance(session, lane)?;
-                    if stakes == Stakes::FirstPlunge && self.owed > 0.0 {
+            let mut order: Vec<usize> = (0..self.arms.len()).collect();
+            order.sort_by(|&a, &b| self.arms[a].error().total_cmp(&self.arms[b].error()));
+            for &arm in &order {
+                while self.may_go_on(arm, budget, goal)? && self.survives(session, arm, goal)? {
+                    self.advance(session, arm)?;
+                    if goal == Goal::FirstSharpDrop && self.owed > 0.0 {
                         return Ok(());
                     }
                 }
             }
-            if !order.into_iter().try_fold(false, |any, lane| {
-                self.has_prospects(session, lane, stakes).map(|own| any || own)
-            })? {
+            if !order
+                .into_iter()
+                .try_fold(false, |any, arm| self.survives(session, arm, goal).map(|own| any || own))?
+            {
                 return Ok(());
             }
             budget *= GROWTH;
@@ -98,40 +99,41 @@ impl<'a> Race<'a> {
     }
 
     fn advance(&mut self, session: &mut Session<'_>, index: usize) -> Step<()> {
-        let others = self.lanes.iter().enumerate().filter(|&(other, _)| other != index);
+        let others = self.arms.iter().enumerate().filter(|&(other, _)| other != index);
         let rival =
-            best_of(session, self.split, others.filter_map(|(_, lane)| lane.record.best.as_ref())).cloned();
-        let lane = &mut self.lanes[index];
-        let Some(contender) = &mut lane.contender else { return Ok(()) };
-        let before = lane.record.work;
+            best_of(session, self.split, others.filter_map(|(_, arm)| arm.record.best.as_ref())).cloned();
+        let arm = &mut self.arms[index];
+        let Some(contender) = &mut arm.contender else { return Ok(()) };
+        let before = arm.record.work;
         let mut arena = Arena {
             session,
             plan: self.plan,
             split: self.split,
-            record: &mut lane.record,
+            record: &mut arm.record,
             rival: rival.as_ref(),
         };
         // One that tried nothing would be asked for ever.
-        if contender.advance(&mut arena)? == Next::Done || lane.record.work == before {
-            lane.contender = None;
+        if contender.advance(&mut arena)? == Next::Done || arm.record.work == before {
+            arm.contender = None;
         }
-        lane.errors.push(lane.error());
-        if lane.errors.windows(2).any(|pair| pair[1] < PLUNGE * pair[0]) && !session.is_exact(lane.error()) {
-            self.owed = self.owed.max(lane.record.work);
+        arm.errors.push(arm.error());
+        if arm.errors.windows(2).any(|pair| pair[1] < SHARP_DROP * pair[0]) && !session.is_exact(arm.error())
+        {
+            self.owed = self.owed.max(arm.record.work);
         }
         Ok(())
     }
 
-    /// Takes a plunge in a race on another scale as a reason to go on. Returns whether there was one.
-    pub(crate) fn takes_heart_from(&mut self, other: &Race<'_>) -> bool {
+    /// Takes a sharp drop on another scale as a reason to go on. Returns whether there was one.
+    pub(crate) fn inherits_budget_from(&mut self, other: &Halving<'_>) -> bool {
         self.owed = self.owed.max(GROWTH * other.owed);
         other.owed > 0.0
     }
 
     /// Gives a late contender one advance.
     pub(crate) fn admit(&mut self, session: &mut Session<'_>, contender: Box<dyn Contender>) -> Step<()> {
-        self.lanes.push(Lane::new(contender));
-        self.advance(session, self.lanes.len() - 1)
+        self.arms.push(Arm::new(contender));
+        self.advance(session, self.arms.len() - 1)
     }
 
     pub(crate) fn best(&self, session: &Session<'_>) -> Option<&Trial> {
@@ -139,7 +141,7 @@ impl<'a> Race<'a> {
     }
 
     pub(crate) fn best_error(&self) -> f64 {
-        self.lanes.iter().map(Lane::error).fold(f64::INFINITY, f64::min)
+        self.arms.iter().map(Arm::error).fold(f64::INFINITY, f64::min)
     }
 
     pub(crate) fn is_solved(&self, session: &Session<'_>) -> bool {
@@ -160,25 +162,25 @@ impl<'a> Race<'a> {
             squares += fold.validation.sum_of_squares(&errors)?;
         }
         let error = relative(squares, next.validation_norm());
-        session.leader = None;
+        session.incumbent = None;
         session.offer(error, || best.found(best.fits()[0].clone(), self.split))?;
         Ok(error)
     }
 
     fn entries(&self) -> impl Iterator<Item = &Trial> {
-        self.lanes.iter().flat_map(|lane| lane.record.best.iter().chain(&lane.record.siblings))
+        self.arms.iter().flat_map(|arm| arm.record.best.iter().chain(&arm.record.siblings))
     }
 
     /// Every entry, the best first.
-    pub(crate) fn into_finalists(self, session: &Session<'_>) -> Vec<Trial> {
-        let mut finalists: Vec<Trial> = self.entries().cloned().collect();
-        let best = (0..finalists.len()).reduce(|best, next| {
-            if beats(session, self.split, &finalists[next], &finalists[best]) { next } else { best }
+    pub(crate) fn into_best_trials(self, session: &Session<'_>) -> Vec<Trial> {
+        let mut trials: Vec<Trial> = self.entries().cloned().collect();
+        let best = (0..trials.len()).reduce(|best, next| {
+            if beats(session, self.split, &trials[next], &trials[best]) { next } else { best }
         });
         if let Some(best) = best {
-            finalists.swap(0, best);
+            trials.swap(0, best);
         }
-        finalists
+        trials
     }
 }
 

@@ -16,8 +16,8 @@ const LEAST_DENSITY: f32 = 1e-3;
 ///
 /// The first is the density of the observed entries nearby. Then come a closer density, the distances to
 /// observed entries, the fill's slope and curvature at several scales, and each mode's fibres' counts and curvature.
-/// "Nearby" is along the `ordered` modes. Only the list of those and the tensor's order decide how many cues there are.
-pub fn cues(
+/// "Nearby" is along the `ordered` modes. Only the list of those and the tensor's order decide how many covariates there are.
+pub fn covariates(
     problem: &Problem<Entries>,
     fill: &Field,
     ordered: &[usize],

@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 
 use tensor_core::{Model, Result};
 
-use super::low_rank::{RUNG, living_terms};
+use super::low_rank::{TRIAL_PACE, living_terms};
 use super::pruning::pruned;
 use super::{Contender, Next};
 use crate::data::Fit;
 use crate::recipe::Structure;
-use crate::search::race::{Arena, FEW_MEASUREMENTS, Step, Trial, is_steep};
+use crate::search::halving::{Arena, FEW_MEASUREMENTS, Step, Trial, is_steep};
 
 /// A higher rank must gain this share of the error to count as better.
 const MARGIN: f64 = 0.002;
-/// With this many measurements for each unknown, a CP model of too high a rank cannot overfit, so the ladder skips its lowest rungs.
+/// With this many measurements for each unknown, a CP model of too high a rank cannot overfit, so the search skips the lowest ranks.
 const AMPLE: usize = 15;
 const SKIP_TO: usize = 4;
 /// No measured data is fitted to this share of its spread. Such a fit has spare terms, which keep it from converging.
 const NEARLY_EXACT: f64 = 1e-6;
-/// A rung that leaves only this share of the error has reached the rank, or passed it.
+/// A trial that leaves only this share of the error has reached the rank, or passed it.
 const COLLAPSE: f64 = 0.02;
 /// Where the last term gains this share of the error and the next gains nothing, the data has that rank, under noise.
 const KNEE: f64 = 0.05;
@@ -34,7 +34,7 @@ pub(super) enum Family {
     Tubal,
 }
 
-pub(super) struct Ladder {
+pub(super) struct RankSearch {
     family: Family,
     /// The best rank so far, and its trial.
     best: Option<(usize, Trial)>,
@@ -43,14 +43,14 @@ pub(super) struct Ladder {
     errors: BTreeMap<usize, f64>,
     /// Once the top is known: the distance from the best rank at which to look next.
     stride: Option<usize>,
-    /// Where the last rung was steep: the rank at which the squared error would vanish at that rate.
+    /// Where the last trial was steep: the rank at which the squared error would vanish at that rate.
     foreseen: Option<usize>,
-    /// Whether the rungs so far are too low to judge the family by.
+    /// Whether the trials so far are too low to judge the family by.
     is_warming_up: bool,
     has_collapsed: bool,
 }
 
-impl Ladder {
+impl RankSearch {
     pub(super) fn new(family: Family) -> Self {
         Self {
             family,
@@ -73,12 +73,12 @@ impl Ladder {
         self.stride.is_some()
     }
 
-    /// Whether the last rung suggests that an exact fit is near.
+    /// Whether the last trial suggests that an exact fit is near.
     pub(super) fn is_steep(&self) -> bool {
         self.foreseen.is_some()
     }
 
-    /// Whether the ladder has ended at the data's own rank.
+    /// Whether the search has ended at the data's own rank.
     pub(super) fn is_at_knee(&self, arena: &Arena<'_, '_>) -> bool {
         self.best.as_ref().is_some_and(|(rank, best)| {
             let is_determined = DETERMINED * self.structure(*rank).degrees_of_freedom(arena.shape())
@@ -138,7 +138,7 @@ impl Ladder {
     fn try_from(&mut self, arena: &mut Arena<'_, '_>, rank: usize, warm: &[Fit]) -> Step<bool> {
         self.tried.push(rank);
         let recipe = arena.plan.default_recipe(self.structure(rank));
-        let mut trial = arena.try_recipe(recipe.clone(), warm, RUNG)?;
+        let mut trial = arena.try_recipe(recipe.clone(), warm, TRIAL_PACE)?;
         let is_better = |arena: &Arena<'_, '_>, trial: &Trial| match &self.best {
             Some((own, best)) if rank < *own => {
                 is_nearly_exact(arena, trial) || trial.error < (1.0 + MARGIN) * best.error
@@ -151,7 +151,7 @@ impl Ladder {
             && !warm.is_empty()
             && (has_strayed || arena.split.whole.count() < FEW_MEASUREMENTS)
         {
-            trial = arena.try_recipe(recipe, &[], RUNG)?;
+            trial = arena.try_recipe(recipe, &[], TRIAL_PACE)?;
         }
         if has_strayed
             && !is_better(arena, &trial)
@@ -204,10 +204,10 @@ impl Ladder {
         Ok(Next::More)
     }
 
-    fn climb(&mut self, arena: &mut Arena<'_, '_>, rank: usize, best: &Trial) -> Step<Next> {
+    fn raise_rank(&mut self, arena: &mut Arena<'_, '_>, rank: usize, best: &Trial) -> Step<Next> {
         let (living, top) =
             (living_rank(arena, best)?.unwrap_or(rank), self.tried.iter().copied().fold(rank, usize::max));
-        // Too many terms converge slowly, so a climb that nears its end takes shorter steps.
+        // Too many terms converge slowly, so a search that nears its end takes shorter steps.
         let higher = self.allowed(arena, self.foreseen.unwrap_or(usize::MAX).min(2 * top));
         if living < rank && !self.tried.contains(&living) && self.try_rank(arena, living)? {
             self.stride = Some(1);
@@ -258,7 +258,7 @@ fn living_rank(arena: &Arena<'_, '_>, trial: &Trial) -> Result<Option<usize>> {
     Ok(Some(living_terms(model, trial.error, arena.split.whole)?.rank()))
 }
 
-impl Contender for Ladder {
+impl Contender for RankSearch {
     fn advance(&mut self, arena: &mut Arena<'_, '_>) -> Step<Next> {
         match self.best.clone() {
             None => self.begin(arena),
@@ -267,14 +267,14 @@ impl Contender for Ladder {
             {
                 Ok(Next::Done)
             }
-            // Every rung of this family transforms the dense tensor.
+            // Every trial of this family transforms the dense tensor.
             Some((_, best))
                 if self.family == Family::Tubal && self.tried.len() == 1 && arena.is_outdone(&best)? =>
             {
                 Ok(Next::Done)
             }
             Some(_) if self.has_peaked() => self.narrow(arena),
-            Some((rank, best)) => self.climb(arena, rank, &best),
+            Some((rank, best)) => self.raise_rank(arena, rank, &best),
         }
     }
 
