@@ -15,6 +15,8 @@ const ROUNDING: f64 = 1e-8;
 const FIRST_DAMPING: f64 = 1e-3;
 const LEAST_DAMPING: f64 = 1e-12;
 const TRIES: usize = 3;
+/// Where no best fit exists, terms diverge and steps gain a little for ever. So many stalling steps in a row are the last.
+const STALLED_STEPS: usize = 10;
 
 pub(super) struct Finish {
     damping: f64,
@@ -23,11 +25,12 @@ pub(super) struct Finish {
     pause: usize,
     /// Whether one has failed since the sweeps began to stall.
     is_spent: bool,
+    stalled_steps: usize,
 }
 
 impl Finish {
     pub(super) fn new() -> Self {
-        Self { damping: FIRST_DAMPING, wait: 0, pause: 4, is_spent: false }
+        Self { damping: FIRST_DAMPING, wait: 0, pause: 4, is_spent: false, stalled_steps: 0 }
     }
 
     /// Better terms than those to which a sweep has brought the objective from `before` to `after`, if a step is due and finds any.
@@ -40,7 +43,8 @@ impl Finish {
     ) -> Result<Option<(Terms, Fit)>> {
         let (gain, is_stalling) = (1.0 - after / before, after > (1.0 - STALLING) * before);
         self.wait = self.wait.saturating_sub(1);
-        if !(gain < SLOW && (self.wait == 0 || is_stalling && !self.is_spent)) {
+        let is_due = gain < SLOW && (self.wait == 0 || is_stalling && !self.is_spent);
+        if !is_due || self.stalled_steps >= STALLED_STEPS {
             return Ok(None);
         }
         for _ in 0..TRIES {
@@ -55,6 +59,8 @@ impl Finish {
             self.damping = (self.damping / 10.0).max(LEAST_DAMPING);
             if 1.0 - fit.objective / after > (COST * gain).max(ROUNDING) {
                 (self.wait, self.pause, self.is_spent) = (0, 4, false);
+                self.stalled_steps =
+                    if fit.objective > (1.0 - STALLING) * after { self.stalled_steps + 1 } else { 0 };
                 return Ok(Some((moved, fit)));
             }
             if !was_damped {
