@@ -31,6 +31,7 @@ use crate::update::Update;
 ///
 /// Where sweeps over a dense tensor crawl, as between nearly collinear terms, damped Gauss–Newton steps join
 /// them. Where they crawl on observed entries, a CP term that the residual holds replaces one that gains less.
+/// On many observed entries, the first sweeps take a sample of them, and the last ones reuse the rows' Gram matrices.
 ///
 /// **Cost.** On a dense tensor, two products of the tensor with a matrix of one column for each
 /// term. On m observed entries, O(m K²) for each mode, where K is the sum of the term ranks.
