@@ -1,8 +1,9 @@
-"""Unmixing of real scenes, and sparse counts."""
+"""Unmixing of real scenes, sparse counts, and planted CP tensors."""
 
 import numpy as np
 import pytest
 import rasterio
+import retensor
 from scipy.optimize import linear_sum_assignment
 
 
@@ -39,3 +40,18 @@ def test_a_list_of_counts_is_fitted_as_its_dense_tensor_is(shared, run):
         for name in ("in.tns", "truth.npy")
     )
     assert sparse == pytest.approx(dense, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_planted_cp_is_recovered_from_4_to_100_entries_for_each_unknown(seed):
+    random = np.random.default_rng(7000 + seed)
+    while True:
+        shape, rank = random.integers(30, 151, 3), int(random.integers(5, 31))
+        count = int(np.exp(random.uniform(np.log(4), np.log(100))) * rank * (shape.sum() - 2))
+        if count < 0.9 * shape.prod():
+            break
+    truth = np.einsum("ir,jr,kr->ijk", *[random.standard_normal((size, rank)) for size in shape], optimize=True)
+    seen = np.zeros(truth.shape, bool)
+    seen.flat[random.choice(truth.size, count, replace=False)] = True
+    found = retensor.complete(np.where(seen, truth, np.nan), rank=rank, seed=seed).tensor
+    assert np.linalg.norm(found - truth) <= 1e-5 * np.linalg.norm(truth)
