@@ -8,8 +8,8 @@ use crate::terms::Terms;
 /// A sweep that gains less than this share of the objective is slow, and with less than this it is about to stall.
 const SLOW: f64 = 0.03;
 const STALLING: f64 = 1e-4;
-/// A step costs about this many sweeps, so it must gain as much as they would, and more than rounding does.
-const COST: f64 = 5.0;
+/// A step must gain as much as the sweeps that its work would buy, which count as this many at least, and more than rounding does.
+const LEAST_COST: f64 = 5.0;
 const ROUNDING: f64 = 1e-8;
 /// The damping at first and at its least, and the tries with more of it after a step that did not descend.
 const FIRST_DAMPING: f64 = 1e-3;
@@ -48,7 +48,7 @@ impl Finish {
             return Ok(None);
         }
         for _ in 0..TRIES {
-            let Some(mut moved) = sweep.newton_step(terms, self.damping)? else { return Ok(None) };
+            let Some((mut moved, cost)) = sweep.newton_step(terms, self.damping)? else { return Ok(None) };
             // A sweep brings the step back to the floor of a curved valley.
             let fit = sweep.sweep(&mut moved)?;
             if fit.objective.is_nan() || fit.objective > (1.0 + ROUNDING) * after {
@@ -57,7 +57,7 @@ impl Finish {
             }
             let was_damped = self.damping > LEAST_DAMPING && is_stalling;
             self.damping = (self.damping / 10.0).max(LEAST_DAMPING);
-            if 1.0 - fit.objective / after > (COST * gain).max(ROUNDING) {
+            if fit.objective / after < (1.0 - gain).powf(cost.max(LEAST_COST)).min(1.0 - ROUNDING) {
                 (self.wait, self.pause, self.is_spent) = (0, 4, false);
                 self.stalled_steps =
                     if fit.objective > (1.0 - STALLING) * after { self.stalled_steps + 1 } else { 0 };

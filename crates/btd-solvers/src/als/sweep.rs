@@ -46,7 +46,7 @@ pub(crate) trait Sweep {
     }
 
     /// The terms after a damped second-order step, if this kind of data has one.
-    fn newton_step(&self, _terms: &Terms, _damping: f64) -> Result<Option<Terms>> {
+    fn newton_step(&self, _terms: &Terms, _damping: f64) -> Result<Option<(Terms, f64)>> {
         Ok(None)
     }
 
@@ -68,7 +68,7 @@ impl<S: Sweep> Sweep for &S {
         S::extrapolated(self, terms, weight, earlier)
     }
 
-    fn newton_step(&self, terms: &Terms, damping: f64) -> Result<Option<Terms>> {
+    fn newton_step(&self, terms: &Terms, damping: f64) -> Result<Option<(Terms, f64)>> {
         S::newton_step(self, terms, damping)
     }
 }

@@ -4,6 +4,8 @@
 //! equations are solved by preconditioned conjugate gradients, whose products need only the factors' Gram matrices
 //! (Sorber, Van Barel and De Lathauwer, 2013). Entries at their bound of zero stay there.
 
+use std::cell::Cell;
+
 use ndarray::{Array2, Axis, Zip};
 use tensor_core::Result;
 use tensor_core::linalg::{add_product, dot, gram, matmul, solve_gram};
@@ -36,6 +38,8 @@ struct Equations {
     owners: Array2<f64>,
     /// One where an entry may move and zero elsewhere, if any is bound.
     free: Step,
+    /// Products with `JᵀJ` so far.
+    products: Cell<usize>,
 }
 
 impl Equations {
@@ -55,6 +59,7 @@ impl Equations {
             factors,
             blocks,
             free,
+            products: Cell::new(0),
         })
     }
 
@@ -69,6 +74,7 @@ impl Equations {
     }
 
     fn times(&self, step: &Step) -> Result<Step> {
+        self.products.update(|count| count + 1);
         let (last, mut out) = (step.len() - 1, Self::blockwise(step, &self.blocks)?);
         let mut overlaps = step
             .iter()
@@ -145,8 +151,8 @@ impl Equations {
 }
 
 impl DenseSweep<'_> {
-    /// `damping` is relative to the mean of each diagonal block.
-    pub(super) fn gauss_newton(&self, terms: &Terms, damping: f64) -> Result<Terms> {
+    /// The moved terms, and the work in sweeps. `damping` is relative to the mean of each diagonal block.
+    pub(super) fn gauss_newton(&self, terms: &Terms, damping: f64) -> Result<(Terms, f64)> {
         let (last, is_bound) = (terms.last(), self.settings.update == Update::NonNegative);
         let contracted = self.contracted_with_spectra(&terms.factors[last])?;
         let (mut blocks, mut descent, mut free) = (Vec::new(), Vec::new(), Vec::new());
@@ -168,8 +174,8 @@ impl DenseSweep<'_> {
             }
         }
         let columns = terms.factors[0].ncols();
-        let affordable =
-            SWEEPS_OF_WORK * self.sweep_work() / (4 * columns * columns * self.shape.iter().sum::<usize>());
+        let product_work = 4 * columns * columns * self.shape.iter().sum::<usize>();
+        let affordable = SWEEPS_OF_WORK * self.sweep_work() / product_work;
         let iterations = affordable.clamp(ITERATIONS[usize::from(damping < TRUSTED)], ITERATIONS[1]);
         let mut equations = Equations::new(terms, blocks, damping, free)?;
         let mut step = equations.solve(descent.clone(), iterations)?;
@@ -182,6 +188,6 @@ impl DenseSweep<'_> {
                 *value = if is_bound { (*value + step).max(AT_BOUND * *value) } else { *value + step }
             });
         }
-        Ok(moved)
+        Ok((moved, 1.0 + equations.products.get() as f64 * product_work as f64 / self.sweep_work() as f64))
     }
 }

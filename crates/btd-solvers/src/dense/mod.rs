@@ -224,7 +224,7 @@ impl Sweep for DenseSweep<'_> {
         Ok(self.fit(squared_residual, &maps))
     }
 
-    fn newton_step(&self, terms: &Terms, damping: f64) -> Result<Option<Terms>> {
+    fn newton_step(&self, terms: &Terms, damping: f64) -> Result<Option<(Terms, f64)>> {
         let applies = self.settings.is_second_order && self.accelerates() && self.sketch.is_none();
         (applies && self.extra_band() == 0.0 && terms.last() > 1)
             .then(|| self.gauss_newton(terms, damping))
