@@ -20,7 +20,7 @@ const STALLED_STEPS: usize = 10;
 
 pub(super) struct Finish {
     damping: f64,
-    /// Sweeps until the next step. Each step that is not worth its cost doubles the pause.
+    /// Sweeps until the next step. Each step that is not worth its cost doubles the pause, which is at least that cost.
     wait: usize,
     pause: usize,
     /// Whether one has failed since the sweeps began to stall.
@@ -47,8 +47,10 @@ impl Finish {
         if !is_due || self.stalled_steps >= STALLED_STEPS {
             return Ok(None);
         }
+        let mut spent = 0.0;
         for _ in 0..TRIES {
             let Some((mut moved, cost)) = sweep.newton_step(terms, self.damping)? else { return Ok(None) };
+            spent += cost;
             // A sweep brings the step back to the floor of a curved valley.
             let fit = sweep.sweep(&mut moved)?;
             if fit.objective.is_nan() || fit.objective > (1.0 + ROUNDING) * after {
@@ -67,7 +69,48 @@ impl Finish {
                 break;
             }
         }
-        (self.wait, self.pause, self.is_spent) = (self.pause, self.pause.saturating_mul(2), is_stalling);
+        self.wait = self.pause.max(spent as usize);
+        (self.pause, self.is_spent) = (self.wait.saturating_mul(2), is_stalling);
         Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    /// Each step costs 100 sweeps, and leaves this objective.
+    struct Costly {
+        objective: f64,
+        steps: Cell<usize>,
+    }
+
+    impl Sweep for Costly {
+        fn measure(&self, _: &Terms) -> Result<Fit> {
+            Ok(Fit { residual: self.objective, objective: self.objective })
+        }
+
+        fn sweep(&self, terms: &mut Terms) -> Result<Fit> {
+            self.measure(terms)
+        }
+
+        fn newton_step(&self, terms: &Terms, _: f64) -> Result<Option<(Terms, f64)>> {
+            self.steps.update(|steps| steps + 1);
+            Ok(Some((terms.clone(), 100.0)))
+        }
+    }
+
+    #[test]
+    fn steps_go_on_only_while_they_gain_more_than_the_sweeps_that_they_cost() {
+        let steps_in_500_sweeps = |worth_in_sweeps| {
+            let sweep = Costly { objective: 0.999_f64.powi(1 + worth_in_sweeps), steps: Cell::new(0) };
+            let (mut finish, terms) = (Finish::new(), Terms { factors: Vec::new(), ranks: Vec::new() });
+            (0..500).for_each(|_| drop(finish.after_sweep(&sweep, &terms, 1.0, 0.999).unwrap()));
+            sweep.steps.get()
+        };
+        assert_eq!(steps_in_500_sweeps(120), 500);
+        assert_eq!(steps_in_500_sweeps(20), 3);
     }
 }

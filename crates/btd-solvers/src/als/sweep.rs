@@ -45,7 +45,7 @@ pub(crate) trait Sweep {
         terms.extrapolated(weight, earlier)
     }
 
-    /// The terms after a damped second-order step, if this kind of data has one.
+    /// The terms after a damped second-order step and its work in sweeps, if this kind of data has one.
     fn newton_step(&self, _terms: &Terms, _damping: f64) -> Result<Option<(Terms, f64)>> {
         Ok(None)
     }
