@@ -46,7 +46,7 @@ impl Lines {
         };
         if all_differ {
             let coordinates = Array2::from_shape_vec((values.len(), shape.len()), indices)?;
-            return Ok(Sparse { coordinates, values: values.into(), shape });
+            return Ok(Sparse { coordinates, values: values.into(), shape, unlisted_are_zero: false });
         }
         let mut order: Vec<(u64, u32)> =
             (0..values.len() as u32).map(|entry| (fingerprint(entry), entry)).collect();
@@ -87,6 +87,7 @@ impl Lines {
             coordinates: Array2::from_shape_vec((values.len(), shape.len()), indices)?.select(Axis(0), &kept),
             values: kept.iter().map(|&entry| values[entry]).collect(),
             shape,
+            unlisted_are_zero: false,
         })
     }
 }

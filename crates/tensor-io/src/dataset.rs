@@ -6,7 +6,7 @@ use tensor_core::memory;
 use crate::element::Element;
 use crate::{Metadata, Result, marks};
 
-/// The entries of a coordinate list. Absent entries, and those whose value is NaN, are missing.
+/// The entries of a coordinate list or of a sparse matrix. Those whose value is NaN are missing.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sparse {
@@ -16,17 +16,20 @@ pub struct Sparse {
     pub coordinates: Array2<usize>,
     /// The value of each entry.
     pub values: Array1<f64>,
+    /// Whether the entries that are not listed are zeros, as in a sparse matrix, rather than missing.
+    pub unlisted_are_zero: bool,
 }
 
 impl Sparse {
     /// Checks that there is a value for each coordinate, and that each lies within the shape.
+    /// Entries that are not listed are missing.
     pub fn new(shape: &[usize], coordinates: Array2<usize>, values: Array1<f64>) -> Result<Self> {
-        let sparse = Self { shape: shape.to_vec(), coordinates, values };
+        let sparse = Self { shape: shape.to_vec(), coordinates, values, unlisted_are_zero: false };
         Ok(sparse.check().map(|()| sparse)?)
     }
 
     pub(crate) fn check(&self) -> tensor_core::Result<()> {
-        let Self { shape, coordinates, values } = self;
+        let Self { shape, coordinates, values, .. } = self;
         tensor_core::Error::check_shape(
             "the list of coordinates",
             coordinates.shape(),
@@ -48,7 +51,9 @@ impl Sparse {
 
     pub(crate) fn to_dense(&self) -> tensor_core::Result<ArrayD<f64>> {
         let mut tensor = memory::zeros("the dense tensor", &self.shape)?;
-        tensor.fill(f64::NAN);
+        if !self.unlisted_are_zero {
+            tensor.fill(f64::NAN);
+        }
         self.try_for_each(|index, value| {
             tensor.get_mut(index).map(|entry| *entry = value).ok_or_else(|| {
                 tensor_core::Error::invalid(
@@ -59,6 +64,12 @@ impl Sparse {
             })
         })?;
         Ok(tensor)
+    }
+
+    /// Makes the zeros that are not listed missing, and returns their number.
+    fn clear_unlisted(&mut self) -> usize {
+        let cells = self.shape.iter().fold(1_usize, |cells, &size| cells.saturating_mul(size));
+        if std::mem::take(&mut self.unlisted_are_zero) { cells.saturating_sub(self.values.len()) } else { 0 }
     }
 
     fn try_for_each<E>(&self, mut visit: impl FnMut(&[usize], f64) -> Result<(), E>) -> Result<(), E> {
@@ -78,6 +89,12 @@ pub enum Values {
     Dense(ArrayD<f64>),
     /// A list of entries.
     Sparse(Sparse),
+}
+
+impl Values {
+    pub(crate) fn has_unlisted_zeros(&self) -> bool {
+        matches!(self, Self::Sparse(sparse) if sparse.unlisted_are_zero)
+    }
 }
 
 /// A tensor and its metadata.
@@ -119,20 +136,24 @@ impl Dataset {
     }
 
     /// Marks the entries that equal `value` as missing. It is rounded as the file's own values were.
+    /// A value of 0 also marks what a sparse matrix does not list.
     pub fn mark_missing(&mut self, value: f64) {
         self.mark_and_count(value);
     }
 
     /// The same, and returns their number. In a scaled NIfTI file, `value` may be the scaled one or the stored one.
     pub fn mark_and_count(&mut self, value: f64) -> usize {
-        let mut values = match &mut self.values {
-            Values::Dense(tensor) => tensor.view_mut(),
-            Values::Sparse(sparse) => sparse.values.view_mut().into_dyn(),
+        let (unlisted, mut values) = match &mut self.values {
+            Values::Dense(tensor) => (0, tensor.view_mut()),
+            Values::Sparse(sparse) => {
+                (if value == 0.0 { sparse.clear_unlisted() } else { 0 }, sparse.values.view_mut().into_dyn())
+            }
         };
-        match self.metadata.scaling {
+        let listed = match self.metadata.scaling {
             Some(scaling) => marks::clear_scaled(&mut values, value, scaling),
             None => marks::clear(&mut values, value, self.metadata.element),
-        }
+        };
+        listed + unlisted
     }
 
     /// The dense tensor, with NaN where an entry is missing. Fails if it does not fit in memory.

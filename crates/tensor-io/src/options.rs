@@ -106,6 +106,7 @@ impl ReadOptions {
 
     /// Keeps only share `index` of `count`, as a list of entries: the slices of the first mode whose
     /// index is `index` modulo `count`. A `.npy` or `.tns` file is never held whole.
+    /// The share of a sparse matrix leaves out its zeros, as the whole does.
     pub fn share(self, index: usize, count: usize) -> Self {
         Self { share: Some((index, count.max(1))), ..self }
     }

@@ -93,7 +93,12 @@ impl Output {
     /// Writes a tensor in the format that the name implies.
     pub fn write(&self, dataset: &Dataset) -> Result<Written> {
         let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;
-        let mut notes = Vec::new();
+        let mut notes = Vec::from_iter((self.is_list() && dataset.values.has_unlisted_zeros()).then(|| {
+            format!(
+                "the output lists only the non-zeros: it does not say that the other entries are zeros, or that the shape is {:?}",
+                dataset.shape()
+            )
+        }));
         let written = self.stage(|path| {
             syncing_behind(path, || write_dataset(format, path, &self.target, dataset, &mut notes))?
         })?;

@@ -101,9 +101,15 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
         Format::Csv | Format::Tsv | Format::Xlsx => table::read(path, variable, options)?,
     };
     dataset.metadata.notes.extend(wanted.passed_over.take());
+    let unlisted_are_zero = dataset.values.has_unlisted_zeros();
     if let Some(shape) = options.shape.as_deref().filter(|&shape| shape != dataset.shape()) {
         let Values::Dense(tensor) = &dataset.values else {
-            return Err(fault!("a table's shape comes from its keys, and is {:?}", dataset.shape()));
+            let source = if unlisted_are_zero {
+                "a sparse matrix's shape comes from its file"
+            } else {
+                "a table's shape comes from its keys"
+            };
+            return Err(fault!("{source}, and is {:?}", dataset.shape()));
         };
         let folded = fold(tensor, shape, if format == Format::Mat { Order::F } else { Order::C })?;
         dataset = Dataset::new(
@@ -124,15 +130,21 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
     if let Some((index, count)) = options.share {
         let (mut coordinates, mut values) = (Vec::new(), Vec::new());
         dataset.try_for_each(|at, value| -> Parsed<()> {
-            if !value.is_nan() && at.first().is_some_and(|first| first % count == index) {
+            if (unlisted_are_zero || !value.is_nan())
+                && at.first().is_some_and(|first| first % count == index)
+            {
                 coordinates.extend_from_slice(at);
                 values.push(value);
             }
             Ok(())
         })?;
         let coordinates = Array2::from_shape_vec((values.len(), dataset.shape().len()), coordinates)?;
-        dataset.values =
-            Values::Sparse(Sparse { shape: dataset.shape().to_vec(), coordinates, values: values.into() });
+        dataset.values = Values::Sparse(Sparse {
+            shape: dataset.shape().to_vec(),
+            coordinates,
+            values: values.into(),
+            unlisted_are_zero,
+        });
     }
     Ok(dataset)
 }

@@ -130,7 +130,12 @@ impl MappedArray {
             }
         }
         let coordinates = Array2::from_shape_vec((values.len(), self.shape().len()), coordinates)?;
-        let sparse = Sparse { shape: self.shape().to_vec(), coordinates, values: values.into() };
+        let sparse = Sparse {
+            shape: self.shape().to_vec(),
+            coordinates,
+            values: values.into(),
+            unlisted_are_zero: false,
+        };
         Ok(Dataset::new(Values::Sparse(sparse), Metadata { element: self.element, ..Metadata::default() }))
     }
 }
