@@ -36,6 +36,7 @@ mod output;
 mod picture;
 mod read;
 mod scene;
+mod sparse;
 mod table;
 mod tns;
 mod variables;

@@ -71,11 +71,6 @@ impl<'a> Wanted<'a> {
                 ))
             });
         }
-        if ["format", "shape", "data"].iter().all(|part| arrays.iter().any(|array| array.name == *part)) {
-            return Err(fault!(
-                "it is a sparse array of SciPy's; write its entries as a .tns file, or save it dense"
-            ));
-        }
         let merit = |array: &Listed| {
             let len = entry_count(&array.shape).ok().filter(|&len| len > 0 && array.unfit.is_none())?;
             Some((self.len == Some(len), array.shape.iter().filter(|&&size| size > 1).count().min(2)))

@@ -7,6 +7,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::header::{self, Content, Header};
+use super::scipy;
 use crate::bytes::File;
 use crate::bytes::{Fields, entry_count, expect_end, take};
 use crate::element::Element;
@@ -71,17 +72,15 @@ impl<'a> Archive<'a> {
     }
 
     pub(crate) fn strings(&mut self, name: &str) -> Parsed<Vec<String>> {
-        let size = |header: &Header| {
-            if let Content::Text(len @ 1..) = header.content {
-                Ok(4 * len)
-            } else {
-                Err(fault!("{} is not text", quoted(name)))
-            }
+        let size = |header: &Header| match header.content {
+            Content::Text(len @ 1..) => Ok(4 * len),
+            Content::Bytes(len @ 1..) => Ok(len),
+            _ => Err(fault!("{} is not text", quoted(name))),
         };
         let (header, bytes) = self.data(name, size)?;
+        let unit = if let Content::Bytes(_) = header.content { Element::U8 } else { Element::U32 };
         let letters = |item: &[u8]| {
-            Element::U32
-                .decode(item, header.big_endian)
+            unit.decode(item, header.big_endian)
                 .into_iter()
                 .map_while(|code| char::from_u32(code as u32).filter(|&letter| letter != '\0'))
                 .collect()
@@ -101,6 +100,9 @@ pub(crate) fn read_archive(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<Dataset>
     };
     let names = Archive::new(bytes)?.names();
     let arrays = names.into_iter().map(list).collect::<Parsed<Vec<_>>>()?;
+    if wanted.variable.is_none() && scipy::is_sparse(&arrays) {
+        return scipy::read(&mut archive);
+    }
     let name = &arrays[wanted.choose(&arrays)?].name;
     let (tensor, element) = archive.numbers(name)?;
     let mut dataset = Dataset::dense(tensor, element);

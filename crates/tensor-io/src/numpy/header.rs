@@ -14,6 +14,8 @@ pub(super) enum Content {
     Numbers(Element),
     /// Strings of so many UTF-32 code points.
     Text(usize),
+    /// Strings of so many bytes.
+    Bytes(usize),
     Unfit(&'static str),
 }
 
@@ -77,7 +79,7 @@ impl Header {
     pub(super) fn unfit(&self) -> Option<&'static str> {
         match self.content {
             Content::Numbers(_) => None,
-            Content::Text(_) => Some("text"),
+            Content::Text(_) | Content::Bytes(_) => Some("text"),
             Content::Unfit(kind) => Some(kind),
         }
     }
@@ -99,6 +101,9 @@ fn content(code: &str) -> Content {
     }
     if let Some(len) = code.strip_prefix('U').and_then(|len| len.parse::<u16>().ok()) {
         return Content::Text(len.into());
+    }
+    if let Some(len) = code.strip_prefix('S').and_then(|len| len.parse::<u16>().ok()) {
+        return Content::Bytes(len.into());
     }
     Content::Unfit(match code.chars().next() {
         Some('c') => "complex",

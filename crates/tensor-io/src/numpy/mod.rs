@@ -3,6 +3,7 @@
 mod archive;
 mod header;
 mod mapped;
+mod scipy;
 
 use std::io::Write;
 

@@ -91,7 +91,7 @@ fn a_doubtful_choice_has_a_note() {
                 "a.npz",
                 npz(&[("coords", &small), ("format", &small), ("shape", &small), ("data", &small)])
             )
-            .contains("SciPy")
+            .contains("`format` is not text")
     );
 }
 
