@@ -18,13 +18,15 @@ pub(crate) struct Wanted<'a> {
 pub(crate) struct Listed {
     pub(crate) name: String,
     pub(crate) shape: Vec<usize>,
-    /// What it is, if it is not an array of real numbers.
+    /// What it is, if it is not a dense array of real numbers.
     pub(crate) unfit: Option<&'static str>,
 }
 
+/// The one kind of [`Listed::unfit`] that is read all the same.
+pub(crate) const SPARSE: &str = "a sparse matrix";
 /// What holds no tensor, whatever its size.
 const NO_TENSOR: [&str; 3] = ["text", "empty", "MATLAB's own data"];
-const EXPORT: &str = "save the numbers as a plain real array, as with double(X), X.data, full(X) or abs(X)";
+const EXPORT: &str = "save the numbers as a plain real array, as with double(X), X.data or abs(X)";
 
 impl<'a> Wanted<'a> {
     pub(crate) fn new(variable: Option<&'a str>, len: Option<usize>) -> Self {
@@ -49,7 +51,7 @@ impl<'a> Wanted<'a> {
     }
 
     /// The array that is named, or else the only one that can be meant: tensors and matrices come
-    /// before vectors, and those before single numbers.
+    /// before vectors, and those before single numbers. Sparse matrices come last.
     pub(crate) fn choose(&self, arrays: &[Listed]) -> Parsed<usize> {
         let describe = |array: &Listed| {
             format!(
@@ -64,7 +66,7 @@ impl<'a> Wanted<'a> {
                 .iter()
                 .position(|array| array.name == name)
                 .ok_or_else(|| fault!("it has no array {}; it has {listing}", quoted(name)))?;
-            return arrays[index].unfit.map_or(Ok(index), |kind| {
+            return arrays[index].unfit.filter(|&kind| kind != SPARSE).map_or(Ok(index), |kind| {
                 Err(fault!(
                     "{} is {kind}, and only arrays of real numbers can be read; {EXPORT}",
                     quoted(name)
@@ -72,8 +74,13 @@ impl<'a> Wanted<'a> {
             });
         }
         let merit = |array: &Listed| {
-            let len = entry_count(&array.shape).ok().filter(|&len| len > 0 && array.unfit.is_none())?;
-            Some((self.len == Some(len), array.shape.iter().filter(|&&size| size > 1).count().min(2)))
+            let is_read = matches!(array.unfit, None | Some(SPARSE));
+            let len = entry_count(&array.shape).ok().filter(|&len| len > 0 && is_read)?;
+            Some((
+                array.unfit.is_none(),
+                self.len == Some(len),
+                array.shape.iter().filter(|&&size| size > 1).count().min(2),
+            ))
         };
         let best = arrays.iter().filter_map(merit).max().ok_or_else(|| {
             fault!(
@@ -86,7 +93,7 @@ impl<'a> Wanted<'a> {
                 let len = |array: &Listed| entry_count(&array.shape).unwrap_or(usize::MAX);
                 let may_be_meant = |array: &&Listed| match array.unfit {
                     None => len(array) > len(&arrays[only]),
-                    Some("complex" | "a sparse matrix") => len(array) >= len(&arrays[only]),
+                    Some("complex" | SPARSE) => len(array) >= len(&arrays[only]),
                     Some(kind) => !NO_TENSOR.contains(&kind),
                 };
                 let others: Vec<String> = arrays.iter().filter(may_be_meant).take(5).map(describe).collect();

@@ -1,12 +1,13 @@
 //! MATLAB's `-v7.3`, which is HDF5 with the axes in reverse.
 
-use hdf5_pure::{DType, File};
+use hdf5_pure::{DType, File, Group};
 
 use crate::Dataset;
 use crate::element::Element;
 use crate::error::Parsed;
 use crate::gridded::hdf5::{element_of, read_numbers};
-use crate::variables::{Listed, Wanted};
+use crate::sparse::{Compressed, Lanes};
+use crate::variables::{Listed, SPARSE, Wanted};
 
 fn describe(file: &File, name: String) -> Parsed<(Listed, Element)> {
     let dataset = file.dataset(&name)?;
@@ -27,6 +28,40 @@ fn describe(file: &File, name: String) -> Parsed<(Listed, Element)> {
     ))
 }
 
+/// A sparse matrix is a group, whose attribute `MATLAB_sparse` is the number of rows.
+fn describe_sparse(file: &File, name: &str) -> Option<(Listed, Element)> {
+    let group = file.group(name).ok()?;
+    let attributes = group.attrs().ok()?;
+    let rows = u32::try_from(attributes.get("MATLAB_sparse")?.as_u64()?).ok()?;
+    let columns = group.dataset("jc").ok()?.shape().ok()?.into_iter().max()?.checked_sub(1)?;
+    let is_complex = matches!(group.dataset("data").and_then(|data| data.dtype()), Ok(DType::Compound(_)));
+    let is_logical = attributes.get("MATLAB_class").and_then(|class| class.as_str()) == Some("logical");
+    let (shape, kind) = (vec![rows as usize, columns as usize], if is_complex { "complex" } else { SPARSE });
+    Some((
+        Listed { name: name.to_owned(), shape, unfit: Some(kind) },
+        if is_logical { Element::Bool } else { Element::F64 },
+    ))
+}
+
+fn read_columns(group: &Group, file_len: usize) -> Parsed<Compressed> {
+    let names = group.datasets()?;
+    let numbers = |name: &str| -> Parsed<Vec<f64>> {
+        // A matrix of zeros has only `jc`.
+        if !names.iter().any(|own| own == name) {
+            return Ok(Vec::new());
+        }
+        let dataset = group.dataset(name)?;
+        let element = element_of(&dataset.dtype()?).unwrap_or_default();
+        Ok(read_numbers(&dataset, element, file_len)?.into_flat().to_vec())
+    };
+    Ok(Compressed {
+        lanes: Lanes::Columns,
+        starts: numbers("jc")?,
+        indices: numbers("ir")?,
+        values: numbers("data")?,
+    })
+}
+
 pub(super) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
     let upgraded = super::old_layouts::upgraded(&bytes);
     read_array(bytes, wanted).or_else(|error| upgraded.map_or(Err(error), |bytes| read_array(bytes, wanted)))
@@ -35,15 +70,22 @@ pub(super) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<(String, Datas
 fn read_array(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
     let (file_len, file) = (bytes.len(), File::from_bytes(bytes)?);
     let described = file.root().datasets()?.into_iter().map(|name| describe(&file, name));
-    let (mut arrays, elements): (Vec<_>, Vec<_>) = described.collect::<Parsed<_>>()?;
+    let (mut arrays, mut elements): (Vec<_>, Vec<_>) = described.collect::<Parsed<_>>()?;
     let groups = file.root().groups()?.into_iter().filter(|name| !name.starts_with('#'));
-    arrays.extend(groups.map(|name| Listed {
-        name,
-        shape: Vec::new(),
-        unfit: Some("a struct or a sparse matrix"),
-    }));
+    for name in groups {
+        let (array, element) = describe_sparse(&file, &name).unwrap_or((
+            Listed { name, shape: Vec::new(), unfit: Some("a struct or an object") },
+            Element::U8,
+        ));
+        arrays.push(array);
+        elements.push(element);
+    }
     let chosen = wanted.choose(&arrays)?;
     let (array, element) = (arrays.swap_remove(chosen), elements[chosen]);
+    if array.unfit == Some(SPARSE) {
+        let columns = read_columns(&file.group(&array.name)?, file_len)?;
+        return Ok((array.name, columns.into_dataset(&array.shape, element)?));
+    }
     let tensor = read_numbers(&file.dataset(&array.name)?, element, file_len)?;
     Ok((array.name, Dataset::dense(tensor.reversed_axes(), element)))
 }

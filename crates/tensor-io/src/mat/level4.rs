@@ -1,10 +1,13 @@
 //! Level 4: a sequence of matrices, each after five numbers and a name.
 
+use ndarray::Array2;
+
 use crate::Dataset;
 use crate::bytes::{Fields, entry_count};
 use crate::element::{Codes, Element};
 use crate::error::{Parsed, fault};
-use crate::variables::{Listed, Wanted};
+use crate::sparse::{NonZeros, whole};
+use crate::variables::{Listed, SPARSE, Wanted};
 
 const PRECISIONS: Codes = Codes(&[
     (0, Element::F64),
@@ -33,8 +36,10 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset
             + fields
                 .slice(data, entry_count(&shape)? * element.size() * (1 + usize::from(is_complex)))?
                 .len();
-        let unfit = [None, Some("text"), Some("a sparse matrix")][(code % 10).min(2)]
-            .or(is_complex.then_some("complex"));
+        // A sparse matrix has its imaginary parts in a fourth column.
+        let sparse = if shape[1] == 4 { "complex" } else { SPARSE };
+        let unfit =
+            [None, Some("text"), Some(sparse)][(code % 10).min(2)].or(is_complex.then_some("complex"));
         arrays.push(Listed {
             name: String::from_utf8_lossy(name).trim_end_matches('\0').to_owned(),
             shape,
@@ -44,5 +49,22 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset
     }
     let chosen = wanted.choose(&arrays)?;
     let (array, (fields, data, element)) = (arrays.swap_remove(chosen), places[chosen]);
-    Ok((array.name, Dataset::dense(element.read(fields, data, &array.shape, true)?, element)))
+    let stored = element.read(fields, data, &array.shape, true)?;
+    if array.unfit == Some(SPARSE) {
+        return Ok((array.name, from_triplets(&stored.into_dimensionality()?)?));
+    }
+    Ok((array.name, Dataset::dense(stored, element)))
+}
+
+/// Each row has an entry's row and column, counted from 1, and its value. The last has the shape.
+fn from_triplets(triplets: &Array2<f64>) -> Parsed<Dataset> {
+    let (Some(count), 3) = (triplets.nrows().checked_sub(1), triplets.ncols()) else {
+        return Err(fault!("the sparse matrix is damaged: it is not stored as three columns"));
+    };
+    let pair = |row: usize, base: f64| -> Parsed<_> {
+        Ok([whole(triplets[(row, 0)] - base)?, whole(triplets[(row, 1)] - base)?])
+    };
+    let mut non_zeros = NonZeros::new(&pair(count, 0.0)?, count)?;
+    (0..count).try_for_each(|row| non_zeros.add(&pair(row, 1.0)?, triplets[(row, 2)]))?;
+    Ok(non_zeros.into_dataset(Element::F64))
 }

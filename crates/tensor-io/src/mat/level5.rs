@@ -4,11 +4,13 @@ use std::io::{Read, Write};
 
 use flate2::read::ZlibDecoder;
 use ndarray::ArrayD;
+use tensor_core::memory;
 
 use crate::bytes::{Fields, entry_count, expect_end, take};
 use crate::element::{Codes, Element, Element::*};
 use crate::error::{Parsed, fault};
-use crate::variables::{Listed, Wanted};
+use crate::sparse::{Compressed, Lanes};
+use crate::variables::{Listed, SPARSE, Wanted};
 use crate::{Dataset, Metadata};
 
 const HEADER: usize = 128;
@@ -113,14 +115,34 @@ impl<'a> Variable<'a> {
             1 => Some("a cell array"),
             2 => Some("a struct"),
             4 => Some("text"),
-            5 => Some("a sparse matrix"),
-            6..=15 => (flags & COMPLEX_FLAG != 0).then_some("complex"),
+            5 if flags & COMPLEX_FLAG == 0 => Some(SPARSE),
+            5..=15 => (flags & COMPLEX_FLAG != 0).then_some("complex"),
             _ => Some("an object"),
         };
         Ok((
             Listed { name, shape, unfit },
             if flags & LOGICAL_FLAG != 0 { Bool } else { CLASSES.element(class).unwrap_or(F64) },
         ))
+    }
+
+    /// What follows the name of a sparse matrix.
+    fn columns(&mut self, class: Element) -> Parsed<Compressed> {
+        let mut numbers = || -> Parsed<Vec<f64>> {
+            let (storage, bytes) = self.part(|storage, len| len % storage.size() == 0)?;
+            memory::check_fits("the sparse matrix", &[bytes.len() / storage.size()])?;
+            Ok(storage.decode(&bytes, self.big_endian))
+        };
+        let (indices, starts) = (numbers()?, numbers()?);
+        let (storage, bytes) = self.part(|_, _| true)?;
+        // MATLAB stores logical values as bytes, but tags them as doubles.
+        let storage = if class == Bool && bytes.len() <= indices.len() { Bool } else { storage };
+        memory::check_fits("the sparse matrix", &[bytes.len() / storage.size()])?;
+        Ok(Compressed {
+            lanes: Lanes::Columns,
+            starts,
+            indices,
+            values: storage.decode(&bytes, self.big_endian),
+        })
     }
 }
 
@@ -148,6 +170,11 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset
     }
     let (mut variable, _) = Variable::at(file, offsets[wanted.choose(&arrays)?])?;
     let (array, class) = variable.describe()?;
+    if array.unfit == Some(SPARSE) {
+        let columns = variable.columns(class)?;
+        expect_end(&mut variable.stream, 8)?;
+        return Ok((array.name, columns.into_dataset(&array.shape, class)?));
+    }
     let count = entry_count(&array.shape)?;
     let (storage, data) = variable.part(|storage, len| len == count * storage.size())?;
     expect_end(&mut variable.stream, 8)?;
