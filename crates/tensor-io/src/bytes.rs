@@ -68,6 +68,18 @@ pub(crate) fn take(stream: &mut impl Read, len: usize) -> Parsed<Vec<u8>> {
     Ok(bytes)
 }
 
+/// The rest of a stream of unknown length, if it fits in memory.
+pub(crate) fn take_all(stream: &mut impl Read) -> Parsed<Vec<u8>> {
+    let mut bytes = Vec::new();
+    loop {
+        let step = bytes.len().max(1 << 16);
+        memory::check_fits("the file", &[2, step / size_of::<f64>()])?;
+        if stream.take(step as u64).read_to_end(&mut bytes)? < step {
+            return Ok(bytes);
+        }
+    }
+}
+
 /// Fails if more than `padding` bytes remain. Reaching the end also makes a decompressor verify its checksum.
 pub(crate) fn expect_end(stream: &mut impl Read, padding: u64) -> Parsed<()> {
     if std::io::copy(&mut stream.take(padding + 1), &mut std::io::sink())? > padding {

@@ -41,6 +41,7 @@ mod table;
 mod tns;
 mod variables;
 mod video;
+mod words;
 
 pub use commit::Written;
 pub use dataset::{Dataset, Sparse, Values};

@@ -5,11 +5,11 @@ use std::path::Path;
 use rayon::prelude::*;
 use tensor_core::memory;
 
-use super::text::{Block, Blocks, for_each_line, index, with_words};
 use crate::bytes::MAX_ORDER;
 use crate::coordinates::Lines;
 use crate::error::{Parsed, fault, quoted};
 use crate::table::is_missing;
+use crate::words::{Block, Blocks, for_each_line, index, with_words};
 
 /// The blocks that are read at once for each thread. With few, they reuse memory that is still in cache.
 const BATCH: usize = 4;

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::text::for_each_line;
 use crate::error::{Parsed, fault};
+use crate::words::for_each_line;
 
 /// What some tools put above the entries: the order, perhaps with the number of entries, and then the sizes.
 /// The Tensor Toolbox puts `sptensor` before those, and the number of entries after.

@@ -2,7 +2,6 @@
 
 mod entries;
 mod header;
-mod text;
 
 use std::io::Write;
 use std::path::Path;
@@ -12,8 +11,8 @@ use rayon::prelude::*;
 
 use self::entries::Listing;
 use self::header::Header;
-use self::text::{for_each_line, index};
 use crate::error::{Parsed, fault};
+use crate::words::{for_each_line, index};
 use crate::{Dataset, Metadata, ReadOptions, Values};
 
 pub(crate) fn read(path: &Path, options: &ReadOptions) -> Parsed<Dataset> {

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-use crate::bytes::{MAX_ORDER, load};
+use crate::bytes::{MAX_ORDER, take_all};
 use crate::error::{Parsed, fault, quoted};
 use crate::table::decode_text;
 
@@ -11,29 +11,36 @@ const MAX_LINE: usize = 1 << 16;
 /// The bytes that one task parses. They stay in the second-level cache.
 const BLOCK: usize = 1 << 18;
 
-pub(super) struct Block {
+pub(crate) struct Block {
     first_line: u32,
-    pub(super) line_count: usize,
-    pub(super) bytes: Vec<u8>,
+    pub(crate) line_count: usize,
+    pub(crate) bytes: Vec<u8>,
 }
 
 /// UTF-8 is streamed.
-pub(super) struct Blocks {
+pub(crate) struct Blocks {
     reader: Box<dyn BufRead + Send>,
     next_line: u32,
 }
 
 impl Blocks {
-    pub(super) fn open(path: &Path) -> Parsed<Self> {
-        let mut file = BufReader::with_capacity(MAX_LINE, std::fs::File::open(path)?);
+    pub(crate) fn open(path: &Path) -> Parsed<Self> {
+        Self::new(std::fs::File::open(path)?)
+    }
+
+    pub(crate) fn new(source: impl Read + Send + 'static) -> Parsed<Self> {
+        let mut file = BufReader::with_capacity(MAX_LINE, source);
         let start = file.fill_buf()?;
         let is_plain = !start.contains(&0) && !start.starts_with(b"\xef\xbb\xbf") && start.contains(&b'\n');
-        let reader: Box<dyn BufRead + Send> =
-            if is_plain { Box::new(file) } else { Box::new(Cursor::new(decode_text(&load(path)?, None)?.0)) };
+        let reader: Box<dyn BufRead + Send> = if is_plain {
+            Box::new(file)
+        } else {
+            Box::new(Cursor::new(decode_text(&take_all(&mut file)?, None)?.0))
+        };
         Ok(Self { reader, next_line: 1 })
     }
 
-    pub(super) fn read(&mut self) -> Parsed<Option<Block>> {
+    pub(crate) fn read(&mut self) -> Parsed<Option<Block>> {
         let mut bytes = Vec::with_capacity(BLOCK + 256);
         self.reader.by_ref().take(BLOCK as u64).read_to_end(&mut bytes)?;
         self.reader.by_ref().take(MAX_LINE as u64).read_until(b'\n', &mut bytes)?;
@@ -46,7 +53,7 @@ impl Blocks {
 
 impl Block {
     /// Each line with its number, and without its end.
-    pub(super) fn lines(&self) -> impl Iterator<Item = Parsed<(u32, &[u8])>> {
+    pub(crate) fn lines(&self) -> impl Iterator<Item = Parsed<(u32, &[u8])>> {
         let (ends, mut start) = (memchr::memchr_iter(b'\n', &self.bytes).chain([self.bytes.len()]), 0);
         ends.zip(self.first_line..=u32::MAX).map(move |(end, number)| {
             let line = &self.bytes[std::mem::replace(&mut start, end + 1)..end];
@@ -59,7 +66,7 @@ impl Block {
 }
 
 /// Calls `visit` with the words before any comment, unless there are none.
-pub(super) fn with_words(line: &[u8], visit: impl FnOnce(&[&str]) -> Parsed<()>) -> Parsed<()> {
+pub(crate) fn with_words(line: &[u8], visit: impl FnOnce(&[&str]) -> Parsed<()>) -> Parsed<()> {
     let content = line.split(|byte| matches!(byte, b'#' | b'%' | 0x1a)).next().unwrap_or_default();
     let text = String::from_utf8_lossy(content);
     let (mut words, mut count) = ([""; MAX_ORDER + 2], 0);
@@ -70,7 +77,7 @@ pub(super) fn with_words(line: &[u8], visit: impl FnOnce(&[&str]) -> Parsed<()>)
 }
 
 /// Calls `visit` with the number and the words of each line that has any, up to the `most`th of those.
-pub(super) fn for_each_line(
+pub(crate) fn for_each_line(
     path: &Path,
     mut most: usize,
     mut visit: impl FnMut(u32, &[&str]) -> Parsed<()>,
@@ -91,7 +98,7 @@ pub(super) fn for_each_line(
     Ok(())
 }
 
-pub(super) fn index(word: &str, line: u32) -> Parsed<usize> {
+pub(crate) fn index(word: &str, line: u32) -> Parsed<usize> {
     let whole = |number: f64| {
         (number >= 0.0 && number.fract() == 0.0 && number < f64::from(u32::MAX)).then_some(number as u32)
     };
