@@ -17,6 +17,7 @@ pub(crate) enum Format {
     Tiff,
     Folder,
     Tns,
+    Mtx,
     Csv,
     Tsv,
     Xlsx,
@@ -32,7 +33,7 @@ impl Format {
         if path.is_dir() || name.ends_with(std::path::is_separator) {
             return Ok(Folder);
         }
-        let endings: [(&[&str], Self); 16] = [
+        let endings: [(&[&str], Self); 17] = [
             (&[".npy"], Npy),
             (&[".npz"], Npz),
             (&[".mat"], Mat),
@@ -43,6 +44,7 @@ impl Format {
             (&[".png"], Png),
             (&[".tif", ".tiff"], Tiff),
             (&[".tns"], Tns),
+            (&[".mtx", ".mtx.gz"], Mtx),
             (&[".csv", ".txt"], Csv),
             (&[".tsv", ".tab"], Tsv),
             (&[".xlsx", ".xlsm"], Xlsx),
@@ -60,7 +62,7 @@ impl Format {
                 Err(fault!("save it as .xlsx or .csv"))
             }
             None => Err(fault!(
-                "the format is not known from the name; use .npy, .npz, .mat, .nc, .h5, .hdr (ENVI), .nii, .nii.gz, .y4m, .png, .tif, .jpg, .tns, .csv, .tsv, .xlsx, or a folder of pictures or matrices (ending in /)"
+                "the format is not known from the name; use .npy, .npz, .mat, .nc, .h5, .hdr (ENVI), .nii, .nii.gz, .y4m, .png, .tif, .jpg, .tns, .mtx, .csv, .tsv, .xlsx, or a folder of pictures or matrices (ending in /)"
             )),
         }
     }

@@ -1,5 +1,6 @@
 //! Reads and writes tensors and models in the formats that users have: NumPy, MATLAB, NetCDF, HDF5, ENVI,
 //! NIfTI, video, pictures, FROSTT coordinate lists, and long and wide tables as text or `.xlsx`.
+//! It also reads the sparse matrices of SciPy, MATLAB and Matrix Market.
 //!
 //! Values become `f64`, and NaN marks a missing entry. What else a file says (wavelengths, an
 //! affine, a table's labels) travels in [`Metadata`] and is written back to the same format.
@@ -29,6 +30,7 @@ mod marks;
 mod mat;
 mod metadata;
 mod model;
+mod mtx;
 mod nifti;
 mod numpy;
 mod options;

@@ -16,6 +16,7 @@ use crate::{
 };
 
 const LOSSY: &str = "JPEG would change the values that were given; write a .png or a .tif";
+const READ_ONLY: &str = "Matrix Market is only read; write a .npy, a .mat or a .tns";
 
 /// A place that can be written to. Create it before a long computation, to learn early if it cannot.
 #[derive(Debug)]
@@ -167,6 +168,7 @@ fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
             "pictures hold height × width × frames, or height × width × channels × frames",
         ),
         (Format::Jpeg, _) => return Err(fault!("{LOSSY}")),
+        (Format::Mtx, _) => return Err(fault!("{READ_ONLY}")),
         _ => (true, ""),
     };
     if fits && !shape.contains(&0) {
@@ -219,5 +221,6 @@ fn write_dataset(
         Format::NetCdf => gridded::write_netcdf(path, &*dense()?, metadata, notes),
         Format::Hdf5 => gridded::write_hdf5(path, &*dense()?, metadata, notes),
         Format::Jpeg => Err(fault!("{LOSSY}")),
+        Format::Mtx => Err(fault!("{READ_ONLY}")),
     }
 }

@@ -9,8 +9,8 @@ use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::variables::Wanted;
 use crate::{
-    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, envi, gridded, marks, mat, nifti,
-    numpy, picture, table, tns, video,
+    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, envi, gridded, marks, mat, mtx,
+    nifti, numpy, picture, table, tns, video,
 };
 
 /// Reads a tensor. The format is told from the name; `FILE:NAME` picks an array of a `.mat`, `.npz`,
@@ -98,6 +98,7 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
         Format::NetCdf => gridded::read_netcdf(load(path)?, &wanted)?,
         Format::Hdf5 => gridded::read_hdf5(load(path)?, &wanted)?,
         Format::Tns => return tns::read(path, options),
+        Format::Mtx => mtx::read(path)?,
         Format::Csv | Format::Tsv | Format::Xlsx => table::read(path, variable, options)?,
     };
     dataset.metadata.notes.extend(wanted.passed_over.take());

@@ -5,8 +5,9 @@ use std::sync::LazyLock;
 
 use tensor_io::{ReadOptions, SavedModel};
 
-const NAMES: [&str; 14] = [
+const NAMES: [&str; 15] = [
     "a.npy", "a.npz", "a.mat", "a.hdr", "a.nii", "a.y4m", "a.tns", "a.csv", "a.png", "a.tif", "a.jpg", "a.xlsx", "a.nc", "a.h5",
+    "a.mtx",
 ];
 
 static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(|| {
