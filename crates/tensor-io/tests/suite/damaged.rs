@@ -25,6 +25,7 @@ fn samples(folder: &Folder) -> Vec<(&'static str, Vec<u8>)> {
     samples.push(("a.nc", packed(netcdf_writer::NcWriteFormat::Classic, &[2, -9, 101, -100, -9, 4])));
     samples.extend(["b.nc", "a.h5"].map(|name| (name, folder.written(name, &dataset))));
     samples.push(("a.jpg", grey_jpeg()));
+    samples.extend(crate::sparse::samples());
     samples
 }
 
@@ -59,10 +60,9 @@ fn every_sample_is_valid() {
 #[test]
 fn every_truncation_of_a_binary_file_is_refused() {
     let folder = Folder::new();
-    for (name, bytes) in samples(&folder)
-        .into_iter()
-        .filter(|(name, _)| !["hdr", "tns", "csv", "tif", "y4m"].iter().any(|ending| name.ends_with(ending)))
-    {
+    for (name, bytes) in samples(&folder).into_iter().filter(|(name, _)| {
+        !["hdr", "tns", "mtx", "csv", "tif", "y4m"].iter().any(|ending| name.ends_with(ending))
+    }) {
         for len in 0..bytes.len() {
             assert!(folder.read(name, &bytes[..len]).is_err(), "{name} cut to {len} of {}", bytes.len());
         }

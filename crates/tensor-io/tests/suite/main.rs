@@ -8,6 +8,7 @@ mod guesses;
 mod lists;
 mod models;
 mod replacing;
+mod sparse;
 mod text;
 mod wide;
 
