@@ -15,6 +15,7 @@
 //! ```
 
 mod check;
+mod composed;
 mod dense;
 mod entries;
 mod fourier;
@@ -27,6 +28,7 @@ mod slicewise;
 mod sparse;
 
 pub use check::{check_adjoint, check_operator};
+pub use composed::as_map;
 pub use dense::Dense;
 pub use entries::Entries;
 pub use fourier::Fourier;
