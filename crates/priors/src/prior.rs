@@ -1,0 +1,36 @@
+//! What a prior has to provide.
+
+use std::sync::Arc;
+
+use ndarray::{ArrayD, ArrayViewMutD};
+use tensor_core::{Error, Result};
+
+/// Knowledge of what scenes look like, in the form of a denoiser. Any closure with [`shrink`](Self::shrink)'s signature is one.
+pub trait Prior {
+    /// Removes what looks like Gaussian noise of the deviation `noise`.
+    ///
+    /// The solvers scale the tensor to lie between about 0 and 1. They call this many times with a falling `noise`
+    /// and a tensor that changes little, so a prior may keep what it has learned.
+    fn shrink(&mut self, tensor: ArrayViewMutD<'_, f32>, noise: f32) -> Result<()>;
+}
+
+impl<F: FnMut(ArrayViewMutD<'_, f32>, f32) -> Result<()>> Prior for F {
+    fn shrink(&mut self, tensor: ArrayViewMutD<'_, f32>, noise: f32) -> Result<()> {
+        self(tensor, noise)
+    }
+}
+
+/// Gives a caller's prior as it was before it saw anything.
+pub(crate) type Factory = Arc<dyn Fn() -> Box<dyn Prior> + Send + Sync>;
+
+pub(crate) fn factory(prior: impl Prior + Clone + Send + Sync + 'static) -> Factory {
+    Arc::new(move || Box::new(prior.clone()))
+}
+
+/// A caller's prior may give anything.
+pub(crate) fn check_output(tensor: &ArrayD<f32>) -> Result<()> {
+    if tensor.fold(true, |all, value| all & value.is_finite()) {
+        return Ok(());
+    }
+    Err(Error::invalid("the prior's output", "not finite", "a denoiser must return finite values"))
+}
