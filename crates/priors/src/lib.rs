@@ -21,6 +21,7 @@
 //! # Ok::<(), priors::Error>(())
 //! ```
 
+mod denoising;
 mod groups;
 mod kernels;
 mod prior;
@@ -29,6 +30,7 @@ mod scene;
 mod spectral;
 mod tiles;
 
+pub use denoising::{Denoiser, Noisy};
 pub use groups::Groups;
 pub use prior::Prior;
 pub use recovery::{Measured, PlugAndPlay};

@@ -1,5 +1,6 @@
 //! The tests of `priors`.
 
+mod denoising;
 mod recovery;
 
 use priors::Recovery;
