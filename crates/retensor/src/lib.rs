@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | Fill in missing entries | Some entries | [`complete`] |
 //! | Undo a linear measurement | An operator and its output | [`recover`], [`recover_local`] |
+//! | Undo a compressive camera | An [`Instrument`] and its recording | [`reconstruct`] |
 //! | Find the factors | The whole tensor, or its non-zeros | [`decompose`], [`decompose_sparse`] |
 //! | Find the materials | A hyperspectral scene | [`unmix`] |
 //!
@@ -29,6 +30,7 @@ mod complete;
 mod data;
 mod decompose;
 mod doubts;
+mod instrument;
 mod names;
 mod options;
 mod outcome;
@@ -36,6 +38,7 @@ mod plan;
 mod rank;
 mod recipe;
 mod recover;
+mod scenes;
 mod search;
 mod session;
 mod trust;
@@ -47,11 +50,13 @@ pub use btd_solvers::{UnmixOptions, Unmixing, unmix};
 pub use complete::{complete, fill, hide, score};
 pub use decompose::{Diagnostics, decompose, decompose_sparse};
 pub use doubts::doubts;
+pub use instrument::{Instrument, PatternOrder};
 pub use names::{Loss, ModelKind, SolverKind};
 pub use options::Options;
 pub use outcome::{Candidate, Outcome, Outlier};
+pub use priors::{Prior, Quality};
 pub use rank::Rank;
-pub use recover::{recover, recover_local};
+pub use recover::{reconstruct, recover, recover_local};
 pub use search::{Arena, Contender, Fitting, Halt, Next, Trial};
 pub use solver_core::{Cancel, StopReason};
 pub use tensor_core::{Error, Factored, Model, Result};
@@ -60,6 +65,6 @@ pub use tuning::Tuning;
 pub use update::Update;
 pub use warning::Warning;
 pub use {
-    btd_solvers, estimators, kriging, ndarray, sensing, solver_core, tensor_core, tubal_solvers,
-    tucker_solvers,
+    btd_solvers, estimators, kriging, ndarray, operators, priors, sensing, solver_core, tensor_core,
+    tubal_solvers, tucker_solvers,
 };

@@ -112,6 +112,8 @@ named!(
         External = "external",
         /// Alternating Poisson regression. [`Loss::Poisson`] asks for it.
         CpApr = "cp-apr",
+        /// The loop of [`priors::PlugAndPlay`], for real scenes. Recovery chooses it by itself.
+        PlugAndPlay = "plug-and-play",
     }
 );
 

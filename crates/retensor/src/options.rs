@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ndarray::ArrayD;
+use priors::{Prior, Quality};
 use solver_core::Cancel;
 use tensor_core::Model;
 
+use crate::scenes::OwnPrior;
 use crate::{Contender, Loss, ModelKind, Rank, SolverKind, Tuning, Update};
 
 pub(crate) type Observer = Arc<dyn Fn(&Update<'_>) -> ControlFlow<()> + Send + Sync>;
@@ -15,7 +17,7 @@ pub(crate) type Observer = Arc<dyn Fn(&Update<'_>) -> ControlFlow<()> + Send + S
 /// Gives a contender that has tried nothing yet.
 pub(crate) type ContenderFactory = Arc<dyn Fn() -> Box<dyn Contender> + Send + Sync>;
 
-/// The settings shared by the three jobs. Everything has a default that works.
+/// The settings shared by the jobs. Everything has a default that works.
 ///
 /// | Setting | Default |
 /// |---|---|
@@ -47,6 +49,9 @@ pub struct Options {
     pub(crate) loss: Loss,
     pub(crate) starts: Option<usize>,
     pub(crate) left_out: Option<Arc<ArrayD<bool>>>,
+    pub(crate) quality: Option<Quality>,
+    pub(crate) noise: Option<f64>,
+    pub(crate) prior: Option<OwnPrior>,
 }
 
 impl Default for Options {
@@ -71,6 +76,9 @@ impl Default for Options {
             loss: Loss::Squared,
             starts: None,
             left_out: None,
+            quality: None,
+            noise: None,
+            prior: None,
         }
     }
 }
@@ -174,6 +182,28 @@ impl Options {
     /// imitates the other gaps only. The array has the tensor's modes, and may have a size of 1 in any.
     pub fn leave_out(self, places: ArrayD<bool>) -> Self {
         Self { left_out: Some(Arc::new(places)), ..self }
+    }
+
+    /// How much time recovery and denoising spend on a real scene.
+    pub fn quality(self, quality: Quality) -> Self {
+        Self { quality: Some(quality), ..self }
+    }
+
+    /// The deviation of the noise in the data of recovery or denoising. By default it is estimated.
+    pub fn noise(self, deviation: f64) -> Self {
+        Self { noise: Some(deviation), ..self }
+    }
+
+    /// Your own denoiser, for recovery and denoising. Each run gets a clone. No low-rank model is then tried.
+    pub fn prior(self, prior: impl Prior + Clone + Send + Sync + 'static) -> Self {
+        Self { prior: Some(OwnPrior::new(prior)), ..self }
+    }
+
+    /// Only the priors for real scenes go on from a dense tensor.
+    pub(crate) fn asks_for_priors(&self) -> bool {
+        self.prior.is_some()
+            || self.solver == Some(SolverKind::PlugAndPlay)
+            || matches!(self.start, Some(Model::Field(_)))
     }
 
     /// A handle through which the job can be ended with its best model so far.

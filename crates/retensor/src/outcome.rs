@@ -20,6 +20,7 @@ pub struct Outcome {
     /// The model's error on all the given data, relative to that data.
     pub residual: f64,
     /// The relative error to expect on data that was not given, measured on data that was held out.
+    /// In recovery and denoising, that of the whole tensor.
     pub estimated_error: Option<f64>,
     /// The job's time, without its observer.
     pub seconds: f64,
@@ -37,6 +38,9 @@ pub struct Outcome {
     pub outliers: Vec<Outlier>,
     /// For a CP decomposition of three or more modes, what to check before reading its factors.
     pub diagnostics: Option<Diagnostics>,
+    /// In recovery and denoising, the deviation of the noise that was allowed for: one for all the data, or one for each
+    /// slice along the last mode. It is empty if there was none to allow for.
+    pub noise: Vec<f64>,
 }
 
 /// An observed entry that the model finds wildly improbable.

@@ -62,6 +62,16 @@ impl<'a> Plan<'a> {
     pub(crate) fn new(job: Job, options: &'a Options, shape: &[usize], distributed: bool) -> Result<Self> {
         Error::check_not_empty(shape)?;
         Error::check_non_negative("the tolerance", options.tolerance.unwrap_or(0.0))?;
+        Error::check_non_negative("the noise", options.noise.unwrap_or(0.0))?;
+        if job != Job::Recover
+            && (options.quality.is_some() || options.noise.is_some() || options.prior.is_some())
+        {
+            return Err(Error::invalid(
+                "a quality, a noise or a prior",
+                "given",
+                format!("{} takes none", job.name()),
+            ));
+        }
         if let Some(start) = &options.start {
             Error::check_shape("the starting model", &start.shape(), shape)?;
         }

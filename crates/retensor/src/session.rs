@@ -3,7 +3,8 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use solver_core::{Cancel, Driver, Record, Solver, StopReason};
+use priors::Recovery;
+use solver_core::{Cancel, Driver, Progress, Record, Solution, Solver, StopReason};
 use tensor_core::{Average, Model, Result, Transform};
 
 use crate::data::{Fit, Fittable, Launch, Watcher};
@@ -175,6 +176,30 @@ impl<'a> Session<'a> {
         })
     }
 
+    /// Runs a solver of the priors for real scenes, which gives more than a model.
+    pub(crate) fn solve_scene<P>(
+        &mut self,
+        stage: &str,
+        solver: &impl Solver<P, Model = Recovery>,
+        problem: &P,
+        to_model: &dyn Fn(&Recovery) -> Result<Model>,
+    ) -> Result<(Found, Recovery)> {
+        let mut result = None;
+        let fit = self.drive(stage, &Tuning::default(), Effort::FULL, None, |driver, watcher| {
+            let Solution { model, stop_reason, history, .. } =
+                driver.solve_observed(solver, problem, |progress: &Progress<'_, Recovery>| {
+                    watcher(progress.record(), &|| to_model(&progress.model()?))
+                })?;
+            Ok(Fit { model: to_model(result.insert(model))?, stop_reason, history, stopped_early: false })
+        })?;
+        let recovery = result.ok_or(tensor_core::Error::NoMeasurements)?;
+        let (solver, estimated_error) = (SolverKind::PlugAndPlay, recovery.estimated_error.ok());
+        Ok((
+            Found { fit, solver, tuning: Tuning::default(), estimated_error, fold_models: Vec::new() },
+            recovery,
+        ))
+    }
+
     /// Using up the `effort` counts as having stalled; only the caller's limit is reported as a limit.
     fn drive(
         &mut self,
@@ -299,15 +324,23 @@ impl<'a> Session<'a> {
         Ok((recipe, if average.members().len() > 1 { Fit { model: average.into(), ..fit } } else { fit }))
     }
 
-    pub(crate) fn finish(mut self, found: Found, residual: f64) -> Outcome {
-        let Found { fit, solver, tuning, mut estimated_error, .. } = found;
-        // A model does no better on new data than on the data that it has seen.
+    pub(crate) fn finish(mut self, mut found: Found, residual: f64) -> Outcome {
+        self.raise_estimate(&mut found, residual);
+        self.outcome(found, residual)
+    }
+
+    /// A model does no better on new data than on the data that it has seen.
+    pub(crate) fn raise_estimate(&mut self, found: &mut Found, residual: f64) {
         if let Some(estimate) =
-            estimated_error.filter(|&estimate| estimate < LUCKY * residual && residual > ROUNDING)
+            found.estimated_error.filter(|&estimate| estimate < LUCKY * residual && residual > ROUNDING)
         {
             self.warnings.push(Warning::EstimateRaised { estimate, residual });
-            estimated_error = Some(residual);
+            found.estimated_error = Some(residual);
         }
+    }
+
+    pub(crate) fn outcome(self, found: Found, residual: f64) -> Outcome {
+        let Found { fit, solver, tuning, estimated_error, .. } = found;
         Outcome {
             seconds: self.elapsed().as_secs_f64(),
             model: fit.model,
@@ -323,6 +356,7 @@ impl<'a> Session<'a> {
             intervals: None,
             outliers: Vec::new(),
             diagnostics: None,
+            noise: Vec::new(),
         }
     }
 }

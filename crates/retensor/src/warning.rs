@@ -124,6 +124,20 @@ pub enum Warning {
         /// The tolerance.
         tolerance: f64,
     },
+    /// No error is estimated, since none could be trusted.
+    #[non_exhaustive]
+    NoEstimate {
+        /// Why.
+        reason: String,
+    },
+    /// Many measurements have the largest value, and were taken as lower bounds.
+    #[non_exhaustive]
+    Saturated {
+        /// Their number.
+        count: usize,
+        /// That value.
+        level: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -139,7 +153,7 @@ impl fmt::Display for Warning {
             ),
             Self::NothingRecovered { error } => write!(
                 formatter,
-                "the error on held-out measurements is {error:.2}, so little was recovered: the measurements are too few, or the tensor is not of low rank"
+                "the error, judged on held-out measurements, is {error:.2}, so little was recovered: the measurements are too few, or the tensor is not of low rank"
             ),
             Self::EmptySlices { mode, indices, interpolated } => {
                 let shown: Vec<String> = indices.iter().take(12).map(usize::to_string).collect();
@@ -185,6 +199,11 @@ impl fmt::Display for Warning {
                 "the relative error may be anywhere from {:.2}% to {:.2}%: a few held-out entries carry most of it, or the real gaps look harder than those",
                 100.0 * low,
                 100.0 * high
+            ),
+            Self::NoEstimate { reason } => write!(formatter, "there is no estimated error: {reason}"),
+            Self::Saturated { count, level } => write!(
+                formatter,
+                "{count} measurements have the largest value, {level}, and were taken as saturated; where many lie together, the result may be too dark"
             ),
             Self::NoIntervals => {
                 write!(formatter, "there are no intervals, since no model was scored on held-out entries")
