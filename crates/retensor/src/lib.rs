@@ -5,6 +5,7 @@
 //! | Fill in missing entries | Some entries | [`complete`] |
 //! | Undo a linear measurement | An operator and its output | [`recover`], [`recover_local`] |
 //! | Undo a compressive camera | An [`Instrument`] and its recording | [`reconstruct`] |
+//! | Remove noise | A picture, a video, a volume or a cube | [`denoise`] |
 //! | Find the factors | The whole tensor, or its non-zeros | [`decompose`], [`decompose_sparse`] |
 //! | Find the materials | A hyperspectral scene | [`unmix`] |
 //!
@@ -29,6 +30,7 @@
 mod complete;
 mod data;
 mod decompose;
+mod denoise;
 mod doubts;
 mod instrument;
 mod names;
@@ -49,6 +51,7 @@ mod warning;
 pub use btd_solvers::{UnmixOptions, Unmixing, unmix};
 pub use complete::{complete, fill, hide, score};
 pub use decompose::{Diagnostics, decompose, decompose_sparse};
+pub use denoise::denoise;
 pub use doubts::doubts;
 pub use instrument::{Instrument, PatternOrder};
 pub use names::{Loss, ModelKind, SolverKind};
