@@ -8,6 +8,7 @@ use tensor_core::memory;
 
 use crate::bytes::with_file;
 use crate::commit::syncing_behind;
+use crate::element::Element;
 use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::{
@@ -65,6 +66,23 @@ impl Output {
             _ => Ok(()),
         };
         check().map_err(|fault| fault.at(&self.target))
+    }
+
+    /// Brings an estimate of a scene, which may overshoot or lie between 0 and 1, to the whole numbers of a picture or a
+    /// video, if that is the format. Returns a note if that took more than clipping the overshoot.
+    pub fn fit_to_levels(&self, dataset: &mut Dataset) -> Option<String> {
+        let Dataset { values: Values::Dense(tensor), metadata, .. } = dataset else { return None };
+        let has_pictures =
+            || picture::frame_names(tensor.shape(), metadata).iter().any(|name| picture::is_png(name));
+        let largest = match Format::of(&self.target).ok()? {
+            // What was read from a picture or a video goes back at its own depth.
+            _ if matches!(metadata.element, Element::U8 | Element::U16) => return None,
+            Format::Video => 255.0,
+            Format::Png => 65535.0,
+            Format::Folder if metadata.wide.is_empty() && has_pictures() => 65535.0,
+            _ => return None,
+        };
+        picture::fit_to_levels(tensor, largest)
     }
 
     /// Checks that the name is one that a model can be saved under.

@@ -10,7 +10,7 @@ mod jpeg;
 mod png;
 mod tiff;
 
-pub(crate) use self::depth::Depth;
+pub(crate) use self::depth::{Depth, fit_to_levels};
 pub(crate) use self::file::read;
 pub(crate) use self::folder::{files_in, frame_names, is_png, read_folder, stale_frames, write_folder};
 pub(crate) use self::png::write_png;
