@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 use tensor_core::Link;
 
 /// Fields that the plain words of a report already give.
-const IN_WORDS: [&str; 12] = [
+const IN_WORDS: [&str; 13] = [
+    "noise",
     "core_consistency",
     "agreement",
     "starts",
@@ -88,6 +89,11 @@ impl Details {
         details.set("solve_seconds", outcome.seconds);
         details.set("residual", outcome.residual);
         outcome.estimated_error.into_iter().for_each(|error| details.set("estimated_error", error));
+        match outcome.noise[..] {
+            [] => {}
+            [deviation] => details.set("noise", deviation),
+            _ => details.set("noise", outcome.noise.clone()),
+        }
         if let Some(accuracy) = &outcome.accuracy {
             details.set("estimated_error_range", &accuracy.range[..]);
             details.set("estimated_rmse", accuracy.rmse);

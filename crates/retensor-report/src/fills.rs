@@ -61,7 +61,7 @@ impl Section {
 }
 
 /// The range of all but a few extreme values, which would take up the whole scale.
-fn bulk<'a>(values: impl IntoIterator<Item = &'a f64>) -> Range<f64> {
+pub(crate) fn bulk<'a>(values: impl IntoIterator<Item = &'a f64>) -> Range<f64> {
     let mut values: Vec<f64> = values.into_iter().copied().filter(|value| value.is_finite()).collect();
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 200).map_or(0.0..1.0, |&low| low..values[values.len() - 1 - values.len() / 200])
@@ -71,8 +71,8 @@ impl Report<'_> {
     fn given_in(&self, section: &Section) -> Array1<f64> {
         let mut given = Array1::from_elem(section.sizes().product::<usize>(), f64::NAN);
         match self.given {
-            Given::Nothing | Given::NonZeros(_) => {}
-            Given::Tensor(tensor) => {
+            Given::Nothing | Given::NonZeros(_) | Given::Measurements { .. } => {}
+            Given::Tensor(tensor) | Given::Noisy(tensor) => {
                 given = section
                     .coordinates()
                     .map_axis(Axis(1), |at| tensor.get(&at.to_vec()[..]).copied().unwrap_or(f64::NAN))

@@ -19,6 +19,7 @@ mod details;
 mod fills;
 mod labels;
 mod page;
+mod scenes;
 mod solver;
 mod unmixing;
 mod words;
@@ -56,8 +57,19 @@ pub enum Given<'a> {
     Tensor(&'a ArrayD<f64>),
     /// The entries of a decomposition's sparse tensor that are not zero.
     NonZeros(&'a Problem<Entries>),
-    /// Nothing that can be shown, as in recovery.
+    /// Nothing that can be shown.
     Nothing,
+    /// What an instrument recorded.
+    Measurements {
+        /// As they were given.
+        measurements: &'a ArrayD<f64>,
+        /// Their [plain inverse](retensor::Instrument::plain_inverse).
+        plain_inverse: &'a ArrayD<f64>,
+        /// The tensor's modes that hold rows and columns.
+        picture_modes: [usize; 2],
+    },
+    /// The tensor that was denoised.
+    Noisy(&'a ArrayD<f64>),
 }
 
 /// An outcome with the names that its reader knows.

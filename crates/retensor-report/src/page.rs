@@ -83,7 +83,13 @@ impl Report<'_> {
     /// The page: the result in plain words, then the fills and their uncertainty, and the solver's details last.
     pub fn to_html(&self) -> Result<String> {
         let has_intervals = self.outcome.intervals.is_some();
-        let slices = self.slices()?.into_iter().map(|row| panels(row, SQUARE)).collect::<Result<String>>()?;
+        let scenes = self.scenes()?;
+        let is_scene = scenes.is_some();
+        let slices = scenes
+            .map_or_else(|| self.slices(), Ok)?
+            .into_iter()
+            .map(|row| panels(row, SQUARE))
+            .collect::<Result<String>>()?;
         let terms =
             if let Model::Ll1(model) = &self.outcome.model { solver::terms(model)? } else { Vec::new() };
         let band = if has_intervals { " The band is the interval of each filled value." } else { "" };
@@ -102,11 +108,11 @@ impl Report<'_> {
                 "h2",
                 "Series",
                 &format!("A stretch of some series, with their gaps filled.{band}"),
-                panels(self.series()?, WIDE)?,
+                if is_scene { String::new() } else { panels(self.series()?, WIDE)? },
             ),
             section(
                 "h2",
-                "Slices",
+                if is_scene { "Pictures" } else { "Slices" },
                 &format!("Pale pink marks where there is nothing to show.{widths}"),
                 slices,
             ),

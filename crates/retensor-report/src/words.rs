@@ -79,8 +79,14 @@ impl Report<'_> {
 
     /// What was read, what was filled and how well, each under a heading of a word or two.
     pub(crate) fn findings(&self) -> Vec<(&'static str, String)> {
-        let mut findings =
-            vec![(if matches!(self.given, Given::Nothing) { "Recovered" } else { "Read" }, self.read())];
+        let mut findings = vec![(
+            if matches!(self.given, Given::Nothing | Given::Measurements { .. }) {
+                "Recovered"
+            } else {
+                "Read"
+            },
+            self.read(),
+        )];
         let total: f64 = self.shape.iter().map(|&size| size as f64).product();
         if let Given::NonZeros(entries) = self.given {
             findings.push((
@@ -127,6 +133,19 @@ impl Report<'_> {
                     ),
                 ));
             }
+            (None, Some(error), Given::Noisy(_)) => findings.push((
+                "Relative error",
+                format!("{}, judged by how the result responds to noise", percent(error)),
+            )),
+            (None, None, _)
+                if self
+                    .outcome
+                    .warnings
+                    .iter()
+                    .any(|warning| matches!(warning, Warning::NoEstimate { .. })) =>
+            {
+                findings.push(("Relative error", "not estimated; the warning says why".to_owned()))
+            }
             (None, Some(error), _) => findings
                 .push(("Relative error", format!("{}, judged on data that was held out", percent(error)))),
             (None, None, Given::Tensor(_) | Given::NonZeros(_)) => findings.push((
@@ -137,6 +156,16 @@ impl Report<'_> {
                 findings.push(("Relative error", "not estimated, since nothing was held out".to_owned()))
             }
         }
+        let noise = || self.outcome.noise.iter().copied();
+        findings.extend(noise().reduce(f64::min).zip(noise().reduce(f64::max)).map(
+            |(least, most)| match most {
+                0.0 => ("Noise", "none that stands out from the scene's own grain".to_owned()),
+                _ if least == most => ("Noise", format!("a deviation of {}{units}", rough(most))),
+                _ => {
+                    ("Noise", format!("deviations from {} to {}{units}, by slice", rough(least), rough(most)))
+                }
+            },
+        ));
         if let Some(checks) = &self.outcome.diagnostics {
             findings.extend(checks.core_consistency.map(|consistency| {
                 let (figure, meaning) = match consistency {
