@@ -18,6 +18,13 @@ pub fn mark(
     cluster: &Cluster,
 ) -> Result<Vec<String>> {
     let mut notes = Vec::from_iter(mark_missing(dataset, missing, cluster)?);
+    if matches!(&dataset.values, Values::Sparse(matrix) if matrix.unlisted_are_zero) {
+        anyhow::ensure!(
+            mask.is_some(),
+            "the entries that a sparse matrix leaves out are zeros, so none is missing; if they are the gaps, pass --missing 0"
+        );
+        dataset.values = Values::Dense(dataset.clone().into_dense()?);
+    }
     let bad_bands = dataset.metadata.bad_bands();
     if let (&[_, _, bands], false) = (dataset.shape(), bad_bands.is_empty()) {
         hide(dataset, &Array1::from_shape_fn(bands, |band| f64::from(!bad_bands.contains(&band))).into_dyn());

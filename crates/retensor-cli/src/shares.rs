@@ -28,6 +28,9 @@ pub fn join_own_files(dataset: Dataset, shape_is_given: bool, cluster: &Cluster)
             "tables cannot be split into a file for each process, since their labels would not line up; use one table, or .tns files"
         );
     }
+    if matches!(&dataset.values, Values::Sparse(matrix) if matrix.unlisted_are_zero) {
+        bail!("sparse matrices cannot be split into a file for each process; use one matrix, or .tns files");
+    }
     let shapes = cluster.gather(dataset.shape())?;
     let sparse = match dataset.values {
         Values::Dense(block) => {

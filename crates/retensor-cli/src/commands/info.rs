@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 use tensor_core::memory;
-use tensor_io::{Dataset, SavedModel};
+use tensor_io::{Dataset, SavedModel, Values};
 
 use crate::args::Info;
 use crate::cluster::Cluster;
@@ -43,6 +43,14 @@ fn describe(dataset: &Dataset) -> Result<Summary> {
         }
         Ok(())
     })?;
+    let cells: f64 = shape.iter().map(|&size| size as f64).product();
+    if let Values::Sparse(matrix) = &dataset.values
+        && matrix.unlisted_are_zero
+        && (matrix.values.len() as f64) < cells
+    {
+        (low, high, known) = (low.min(0.0), high.max(0.0), cells as usize - (matrix.values.len() - known));
+        is_seen.clear();
+    }
     let mut summary = Summary::default();
     summary.set("shape", shape);
     summary.set("type", metadata.element_type());
@@ -50,7 +58,7 @@ fn describe(dataset: &Dataset) -> Result<Summary> {
     summary.set("min", low);
     summary.set("max", high);
     summary.set("observed", known);
-    summary.set("share_missing", 1.0 - known as f64 / shape.iter().map(|&size| size as f64).product::<f64>());
+    summary.set("share_missing", 1.0 - known as f64 / cells);
     let empty = |(mode, is_seen): (usize, &Vec<bool>)| {
         let empty = || (0..is_seen.len()).filter(|&slice| !is_seen[slice]);
         empty().next().map(|_| json!({"mode": mode, "count": empty().count(), "indices": empty().take(LISTED).collect::<Vec<_>>()}))
