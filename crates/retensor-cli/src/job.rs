@@ -124,6 +124,19 @@ impl<'a> Job<'a> {
         self.args.output.is_some()
     }
 
+    pub fn wants_report(&self) -> bool {
+        self.report.is_some()
+    }
+
+    /// The tensor to write. A scene that was recovered or denoised overshoots a little, and is fitted to a picture's levels.
+    pub fn scene_output(&self, model: &Model, metadata: &Metadata) -> Result<Option<Dataset>> {
+        let mut dataset = dense_output(self, model, metadata)?;
+        if let (Model::Field(_), Some(output), Some(dataset)) = (model, &self.tensor, &mut dataset) {
+            output.fit_to_levels(dataset).into_iter().for_each(warn);
+        }
+        Ok(dataset)
+    }
+
     /// Whether the filled tensor is all that is asked for.
     pub fn needs_no_model(&self) -> bool {
         let args = self.args;

@@ -53,6 +53,7 @@ fn run(command: &Command, cluster: &Cluster) -> anyhow::Result<()> {
         Command::Complete(args) => commands::complete::run(args, cluster),
         Command::Recover(args) => commands::recover::run(args, cluster),
         Command::Decompose(args) => commands::decompose::run(args, cluster),
+        Command::Denoise(args) => commands::denoise::run(args, cluster),
         Command::Unmix(args) => commands::unmix::run(args, cluster),
         Command::Predict(args) => commands::files::predict(args),
         Command::Info(args) => commands::info::run(args),

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
+use ndarray::{Array1, ArrayD};
 use retensor::{Factored, Model, Outcome, StopReason};
 use retensor_report::{Details, Given, Report};
 use serde_json::{Value, json};
@@ -73,16 +74,24 @@ impl Summary {
     /// Scores a model on the entries of `truth` that are not NaN.
     pub fn score(&mut self, model: &Model, truth: &Dataset) -> Result<()> {
         let (estimate, truth) = match &truth.values {
-            Values::Dense(tensor) => (model.to_dense()?.into_flat(), tensor.flatten().into_owned()),
-            Values::Sparse(sparse) => (model.values_at(&sparse.coordinates)?, sparse.values.clone()),
+            Values::Sparse(sparse) if !sparse.unlisted_are_zero => {
+                known_pairs(model.values_at(&sparse.coordinates)?, &sparse.values)?
+            }
+            Values::Dense(tensor) => known_pairs(model.to_dense()?, tensor)?,
+            Values::Sparse(_) => known_pairs(model.to_dense()?, &truth.clone().into_dense()?)?,
         };
-        let (estimate, truth): (Vec<f64>, Vec<f64>) =
-            estimate.into_iter().zip(truth).filter(|(_, value)| !value.is_nan()).unzip();
-        let (estimate, truth) = (ndarray::aview1(&estimate), ndarray::aview1(&truth));
-        tensor_core::Error::check_finite("the truth", &truth)?;
         if !truth.is_empty() {
             self.set("relative_error", relative_error(&estimate, &truth)?);
             self.set("psnr", psnr(&estimate, &truth)?);
+        }
+        Ok(())
+    }
+
+    /// The same PSNR for what the result is set beside.
+    pub fn score_rival(&mut self, name: &str, rival: &ArrayD<f64>, truth: &Dataset) -> Result<()> {
+        let (rival, truth) = known_pairs(rival.iter().copied(), &truth.clone().into_dense()?)?;
+        if !truth.is_empty() {
+            self.set(name, psnr(&rival, &truth)?);
         }
         Ok(())
     }
@@ -104,6 +113,17 @@ impl Summary {
         }
         Ok(())
     }
+}
+
+/// The estimates and the true values, where those are not NaN.
+fn known_pairs<'a>(
+    estimate: impl IntoIterator<Item = f64>,
+    truth: impl IntoIterator<Item = &'a f64>,
+) -> Result<(Array1<f64>, Array1<f64>)> {
+    let (estimate, truth): (Vec<f64>, Vec<f64>) =
+        estimate.into_iter().zip(truth.into_iter().copied()).filter(|(_, value)| !value.is_nan()).unzip();
+    tensor_core::Error::check_finite("the truth", &ndarray::aview1(&truth))?;
+    Ok((estimate.into(), truth.into()))
 }
 
 /// Gives a report the file's labels and units.

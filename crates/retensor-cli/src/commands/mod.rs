@@ -2,6 +2,7 @@
 
 pub mod complete;
 pub mod decompose;
+pub mod denoise;
 pub mod files;
 pub mod info;
 pub mod recover;

@@ -1,0 +1,71 @@
+//! The instrument that the flags describe.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use ndarray::ArrayD;
+use retensor::Instrument;
+use retensor::operators::Map;
+use tensor_io::Sparse;
+
+use super::read;
+use crate::args::{InstrumentKind, Recover};
+use crate::job::Job;
+
+const DEFAULT_SHIFT: f64 = 2.0;
+
+pub fn named(kind: InstrumentKind, args: &Recover, job: &mut Job<'_>) -> Result<Instrument<'static>> {
+    use InstrumentKind::{Blocks, Cassi, Hadamard, Snapshot};
+    let flags: [(&str, bool, &[InstrumentKind]); 4] = [
+        ("--operator", args.operator.is_some(), &[Blocks]),
+        ("--mask", args.mask.is_some(), &[Snapshot, Cassi, Hadamard]),
+        ("--shift", args.shift.is_some(), &[Cassi]),
+        ("--order", args.order.is_some(), &[Hadamard]),
+    ];
+    if let Some((flag, ..)) = flags.iter().find(|(_, is_given, takers)| *is_given && !takers.contains(&kind))
+    {
+        bail!("this instrument takes no {flag}");
+    }
+    let mut needed = |path: &Option<PathBuf>, flag: &str| -> Result<ArrayD<f64>> {
+        read(path.as_ref().with_context(|| format!("this instrument needs {flag}"))?, job)
+    };
+    let instrument = match kind {
+        Snapshot => Instrument::snapshot(&needed(&args.mask, "--mask")?)?,
+        Cassi => Instrument::cassi(&needed(&args.mask, "--mask")?, args.shift.unwrap_or(DEFAULT_SHIFT))?,
+        Blocks => Instrument::blocks(
+            &needed(&args.operator, "--operator")?,
+            &shape(args)?.context("this instrument needs the picture's --shape")?,
+        )?,
+        Hadamard => {
+            let mask = args.mask.is_some().then(|| needed(&args.mask, "--mask")).transpose()?;
+            Instrument::hadamard(
+                args.order.unwrap_or_default(),
+                mask.as_ref().map(|mask| mask.view()),
+                shape(args)?.as_deref(),
+            )?
+        }
+    };
+    Ok(args.modes.iter().try_fold(instrument, |instrument, names| instrument.modes(names))?)
+}
+
+/// `--shape`, or that of the tensor to simulate.
+pub fn shape(args: &Recover) -> Result<Option<Vec<usize>>> {
+    Ok(match (&args.shape, &args.simulate) {
+        (None, Some(path)) => Some(tensor_io::read(path, &tensor_io::ReadOptions::new())?.shape().to_vec()),
+        _ => args.shape.clone(),
+    })
+}
+
+/// A sparse matrix, or a list of entries whose first index is the measurement.
+pub fn of_list(list: Sparse, args: &Recover) -> Result<Instrument<'static>> {
+    ensure!(!args.local, "--local needs a dense operator");
+    let shape = super::matrix::unknown_shape(shape(args)?.as_deref(), &list.shape)?;
+    let entries = list.coordinates.rows().into_iter().zip(&list.values).map(|(index, &value)| {
+        (
+            index[0],
+            index.iter().zip(&list.shape).skip(1).fold(0, |column, (place, size)| column * size + place),
+            value,
+        )
+    });
+    Ok(Instrument::new(Map::identity(&shape)?.sparse(list.shape[0], entries)?)?)
+}
