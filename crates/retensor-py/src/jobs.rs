@@ -33,6 +33,9 @@ pub struct Settings {
     sum_to_one: bool,
     init: Option<(Py<Model>, String)>,
     callback: Option<Py<PyAny>>,
+    quality: Option<String>,
+    noise: Option<f64>,
+    prior: Option<Py<PyAny>>,
 }
 
 /// The fields of Python's `Result`.
@@ -52,6 +55,7 @@ pub struct Report {
     interpolation_rmse: Option<f64>,
     core_consistency: Option<f64>,
     agreement: Option<f64>,
+    noise: Vec<f64>,
     outliers: Vec<(Vec<usize>, f64, f64)>,
     #[pyo3(item("_intervals"))]
     intervals: Option<Intervals>,
@@ -60,7 +64,7 @@ pub struct Report {
 }
 
 impl Settings {
-    fn options(&self) -> retensor::Result<Options> {
+    fn options(&self, py: Python<'_>) -> retensor::Result<Options> {
         let mut options = Options::new()
             .model(self.model.parse()?)
             .seed(self.seed)
@@ -76,6 +80,13 @@ impl Settings {
             .fold(options, Options::rank);
         options =
             self.solver.as_deref().map(str::parse).transpose()?.into_iter().fold(options, Options::solver);
+        options =
+            self.quality.as_deref().map(str::parse).transpose()?.into_iter().fold(options, Options::quality);
+        options = self.noise.into_iter().fold(options, Options::noise);
+        options = self
+            .prior
+            .iter()
+            .fold(options, |options, function| options.prior(crate::prior::of(function.clone_ref(py))));
         options = self.starts.into_iter().fold(options, Options::starts);
         options = self.tol.into_iter().fold(options, Options::tolerance);
         options = self.max_iters.into_iter().fold(options, Options::max_iterations);
@@ -88,13 +99,18 @@ impl Settings {
         })
     }
 
-    fn run(
+    pub fn run(
         &self,
         py: Python<'_>,
         job: impl FnOnce(&Options) -> retensor::Result<Outcome> + Send,
     ) -> PyResult<Report> {
-        let outcome =
-            supervised(py, self.threads, self.options().map_err(from_library)?, self.callback.as_ref(), job)?;
+        let outcome = supervised(
+            py,
+            self.threads,
+            self.options(py).map_err(from_library)?,
+            self.callback.as_ref(),
+            job,
+        )?;
         let (accuracy, order) = (outcome.accuracy.as_ref(), retensor::Factored::shape(&outcome.model).len());
         Ok(Report {
             estimated_error_range: accuracy.map(|accuracy| accuracy.range.into()),
@@ -102,6 +118,7 @@ impl Settings {
             interpolation_rmse: accuracy.and_then(|accuracy| accuracy.interpolation_rmse),
             core_consistency: outcome.diagnostics.as_ref().and_then(|checks| checks.core_consistency),
             agreement: outcome.diagnostics.as_ref().and_then(|checks| checks.agreement),
+            noise: outcome.noise.clone(),
             outliers: outcome
                 .outliers
                 .iter()
@@ -269,7 +286,14 @@ pub fn recover(
 ) -> PyResult<Report> {
     let (measurements, matrix) = (measurements.as_array().to_owned(), matrix.as_array());
     settings.run(py, |options| {
-        retensor::recover(&Problem::new(Dense::new(matrix, &shape)?, measurements)?, options)
+        let known: Vec<usize> = (0..measurements.len()).filter(|&row| !measurements[row].is_nan()).collect();
+        let values = measurements.mapv(|value| if value.is_nan() { 0.0 } else { value });
+        let problem = Problem::new(Dense::new(matrix, &shape)?, values)?;
+        if known.len() == measurements.len() {
+            retensor::recover(&problem, options)
+        } else {
+            retensor::recover(&problem.select(&known)?, options)
+        }
     })
 }
 

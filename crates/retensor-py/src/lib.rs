@@ -5,6 +5,8 @@ mod algebra;
 mod errors;
 mod jobs;
 mod model;
+mod prior;
+mod scenes;
 mod supervise;
 mod trust;
 mod unmix;
@@ -17,6 +19,8 @@ mod _native {
     use crate::jobs::{Observed, complete, decompose, decompose_sparse, recover, recover_local};
     #[pymodule_export]
     use crate::model::{Model, load};
+    #[pymodule_export]
+    use crate::scenes::{Instrument, denoise};
     #[pymodule_export]
     use crate::trust::{Findings, Intervals};
     #[pymodule_export]

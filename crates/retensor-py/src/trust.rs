@@ -8,6 +8,7 @@ use retensor_report::{Given, Report};
 
 use crate::jobs::Observed;
 use crate::model::Model;
+use crate::scenes::Instrument;
 use crate::supervise::detached;
 
 #[pyclass(frozen, module = "retensor._native")]
@@ -75,6 +76,7 @@ impl Findings {
         self.report(&labels, Given::Nothing).channels_to_json().map(|channels| channels.to_string())
     }
 
+    #[allow(clippy::too_many_arguments, reason = "each job has its own kind of input to show")]
     fn page(
         &self,
         py: Python<'_>,
@@ -83,13 +85,30 @@ impl Findings {
         observed: Option<&Observed>,
         tensor: Option<PyReadonlyArrayDyn<'_, f64>>,
         non_zeros: Option<&Observed>,
+        scene: Option<(Option<PyRef<'_, Instrument>>, PyReadonlyArrayDyn<'_, f64>)>,
     ) -> PyResult<String> {
         let tensor = tensor.map(|tensor| tensor.as_array().to_owned());
         let given =
             observed.map(|observed| Given::Entries(&observed.problem)).or(tensor.as_ref().map(Given::Tensor));
         let given = given.or(non_zeros.map(|listed| Given::NonZeros(&listed.problem)));
+        let scene = scene
+            .as_ref()
+            .map(|(instrument, data)| (instrument.as_ref().map(|own| &own.0), data.as_array().to_owned()));
         let page = detached(py, || {
-            Ok(self.report(&labels, given.unwrap_or(Given::Nothing)).warnings(&warnings).to_html())
+            let plain;
+            let shown = match &scene {
+                Some((Some(instrument), measurements)) => {
+                    plain = instrument.plain_inverse(measurements)?;
+                    Given::Measurements {
+                        measurements,
+                        plain_inverse: &plain,
+                        picture_modes: instrument.picture_modes(plain.ndim()),
+                    }
+                }
+                Some((None, noisy)) => Given::Noisy(noisy),
+                None => given.unwrap_or(Given::Nothing),
+            };
+            Ok(self.report(&labels, shown).warnings(&warnings).to_html())
         })?;
         page.map_err(|error| PyRuntimeError::new_err(error.to_string()))
     }

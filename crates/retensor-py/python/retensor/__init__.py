@@ -10,7 +10,7 @@ True
 from typing import TYPE_CHECKING, Any
 
 from ._algebra import hosvd, tprod, tqr, tsvd
-from ._jobs import complete, decompose, recover
+from ._jobs import complete, decompose, denoise, recover
 from ._models import CP, LL1, Average, Field, Model, Transformed, Tubal, Tucker
 from ._options import Options, Update
 from ._report import Report
@@ -41,6 +41,7 @@ __all__ = [
     "Update",
     "complete",
     "decompose",
+    "denoise",
     "hosvd",
     "load",
     "recover",

@@ -1,4 +1,4 @@
-"""The three jobs."""
+"""The jobs."""
 
 import math
 import warnings
@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
+from . import _instruments, _native
 from ._arrays import Array, indices, kept_by, real, sizes, whole, with_masks
 from ._containers import Contents, aligned, contents
 from ._options import Options, run
@@ -83,34 +83,100 @@ def complete(
 
 
 def recover(
-    y: ArrayLike,
-    operator: ArrayLike,
+    y: ArrayLike | None = None,
+    operator: Any = None,
     *,
     shape: Sequence[int] | None = None,
     local: bool = False,
     truth: ArrayLike | None = None,
+    instrument: str | None = None,
+    mask: ArrayLike | None = None,
+    shift: float | None = None,
+    order: str | None = None,
+    modes: str | Sequence[str] | None = None,
+    simulate: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Recovers a low-rank tensor from linear measurements.
+    """Recovers a tensor from a compressive camera, or from any linear measurements.
 
     Args:
-        y: The m measurements. With `local`, (n2, m).
-        operator: (m, n1, …, nd), or (m, N) with `shape`. With `local`, (n2, m, n1, n3).
+        y: What was recorded, with NaN for what was not. For a matrix, the m measurements; with `local`, (n2, m).
+        operator: An array (m, n1, …, nd), or (m, N) with `shape`; with `local`, (n2, m, n1, n3). Or, with `shape`
+            and never made dense: a SciPy sparse matrix, a `LinearOperator`, a PyLops operator, or a pair of
+            functions, of a tensor and of an array like `y`, of which the second is the adjoint of the first.
         shape: The tensor's shape, in C order.
         local: Whether each lateral slice has its own measurements.
         truth: A tensor to score against.
+        instrument: `snapshot`, `cassi`, `blocks` or `hadamard`.
+        mask: The instrument's mask.
+        shift: The pixels by which `cassi` moves each band. The default is 2.
+        order: `natural` or `sequency`, for `hadamard`.
+        modes: The order of the modes in `y`, the mask and the result, such as "frame,row,column".
+        simulate: In place of `y`: a tensor to measure, with `noise` if given, and to score against.
         **options: See `Options`.
     """
-    values, matrices = real(y, "y", axes=2 if local else 1), real(operator, "the operator", axes=4 if local else None)
+    if (y is None) == (simulate is None) or (simulate is not None and (truth is not None or local)):
+        raise TypeError("give either y, or simulate= without truth= and local=")
+    if (operator is None and instrument is None) or (local and instrument is not None):
+        raise TypeError("give an operator, or instrument= without local=")
+    values = None if y is None else real(y, "y")
+    if simulate is not None:
+        truth = real(simulate, "simulate")
+        shape = truth.shape if shape is None else shape
+    camera = _instruments.named(instrument, shape, operator=operator, mask=mask, shift=shift, order=order, modes=modes)
+    if camera is None and not local:
+        camera = _instruments.matrix_free(operator, shape, values)
+        # A matrix gives a vector, which PyLops users hold in its own shape.
+        if camera is not None and values is not None and hasattr(operator, "shape"):
+            values = values.ravel()
+    if camera is None and values is not None:
+        return _score(_by_matrix(values, operator, shape, local, options), truth)
+    own = camera or _instruments.of_matrix(*_as_matrix(operator, shape))
+    if values is None:
+        seed = whole(options.get("seed", 0), "the seed")
+        values = own.simulate(real(np.asarray(truth), "simulate"), options.get("noise") or 0.0, seed)
+    if shape is not None and list(shape) != (found := own.tensor_shape(list(values.shape))):
+        raise ValueError(f"shape is {list(shape)}, but y is of a tensor of shape {found}")
+    result = run(lambda settings: own.reconstruct(values, settings), options)
+    result._scene = own, values
+    return _score(result, truth)
+
+
+def _by_matrix(y: Array, operator: ArrayLike, shape: Sequence[int] | None, local: bool, options: Options) -> Result:
+    values = real(y, "y", axes=2 if local else 1)
     if local:
-        return _score(run(lambda settings: _native.recover_local(values, matrices, settings), options), truth)
+        matrices = real(operator, "the operator", axes=4)
+        return run(lambda settings: _native.recover_local(values, matrices, settings), options, depth=1)
+    matrix, span = _as_matrix(operator, shape)
+    result = run(lambda settings: _native.recover(values, matrix, span, settings), options, depth=1)
+    if result.solver == "plug-and-play":
+        result._scene = _instruments.of_matrix(matrix, span), values
+    return result
+
+
+def _as_matrix(operator: ArrayLike, shape: Sequence[int] | None) -> tuple[Array, list[int]]:
+    matrices = real(operator, "the operator")
     if matrices.ndim < 2 or (matrices.ndim == 2 and shape is None):
         raise ValueError(
             f"the operator has shape {list(matrices.shape)}; it must be (m, n1, …, nd), or (m, N) with shape="
         )
     span = sizes(matrices.shape[1:] if shape is None else shape, "the shape")
-    matrix = matrices.reshape(len(matrices), math.prod(matrices.shape[1:]))
-    return _score(run(lambda settings: _native.recover(values, matrix, span, settings), options), truth)
+    return matrices.reshape(len(matrices), math.prod(matrices.shape[1:])), span
+
+
+def denoise(x: Any, *, truth: ArrayLike | None = None, **options: Unpack[Options]) -> Result:
+    """Removes Gaussian noise from a picture, a video, a volume or a cube.
+
+    Args:
+        x: Rows and columns, and then perhaps frames, slices or bands, and colours.
+        truth: A tensor to score against.
+        **options: See `Options`. It takes no model, rank, solver or start.
+    """
+    given = contents(x)
+    tensor = real(given.values, "x")
+    result = run(lambda settings: _native.denoise(tensor, settings), options, given.values)
+    result._scene, result._restore = (None, tensor), given.restore
+    return _score(result, None if truth is None else aligned(truth, given.values, "the truth"))
 
 
 def decompose(

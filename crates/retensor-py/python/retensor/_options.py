@@ -1,4 +1,4 @@
-"""The keyword arguments that the three jobs share, and running a job with them."""
+"""The keyword arguments that the jobs share, and running a job with them."""
 
 import sys
 import time
@@ -10,8 +10,9 @@ from types import SimpleNamespace
 from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import sizes, whole
+from ._arrays import real, sizes, whole
 from ._models import to_handle
 from ._report import labels_of
 from ._result import ConvergenceWarning, DataWarning, Outlier, Record, Result, load
@@ -29,7 +30,7 @@ class Update:
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments of `complete`, `recover` and `decompose`. All have defaults that work."""
+    """The keyword arguments of `complete`, `recover`, `decompose` and `denoise`. All have defaults that work."""
 
     model: str
     """`auto`, `tucker`, `cp`, `tubal`, `ll1`, or for `complete` also `kriging`."""
@@ -61,6 +62,12 @@ class Options(TypedDict, total=False):
     """Called with each `Update`. Returning true ends the job with its best model so far."""
     progress: bool
     """Shows a progress line on standard error."""
+    quality: str | None
+    """`fast`, `normal` or `best`: how much time `recover` and `denoise` spend on a picture, a video or a cube."""
+    noise: float | None
+    """The deviation of the noise in their data. By default it is estimated."""
+    prior: Callable[[NDArray[np.float32], float], ArrayLike] | None
+    """Your own denoiser for them. It gets a tensor between about 0 and 1 and the noise's deviation on that scale."""
 
 
 class _ProgressLine:
@@ -102,10 +109,10 @@ def _start(init: Any) -> tuple[object, str] | None:
     return None if init is None else (to_handle(init), "")
 
 
-def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None) -> Result:
+def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None, depth: int = 0) -> Result:
     """Calls a job of the compiled module with the settings that it takes, and warns as its report says.
 
-    `x` is the data, for its labels.
+    `x` is the data, for its labels. `depth` counts the calls between the job's function and this one.
     """
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(
@@ -119,6 +126,9 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
         return bool(callback and callback(Update(*fields)))
 
     max_iters, threads, starts = options.get("max_iters"), options.get("threads"), options.get("starts")
+    prior = options.get("prior")
+    if prior is not None and not callable(prior):
+        raise TypeError("the prior must be a function of a tensor and a noise level")
     settings = SimpleNamespace(
         model=options.get("model", "auto"),
         rank=_rank_text(options.get("rank")),
@@ -134,6 +144,9 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
         sum_to_one=bool(options.get("sum_to_one")),
         init=_start(options.get("init")),
         callback=observe if callback or options.get("progress") else None,
+        quality=options.get("quality"),
+        noise=options.get("noise"),
+        prior=prior and (lambda tensor, level: real(prior(tensor, level), "the prior's output").astype(np.float32)),
     )
     try:
         report = job(settings)
@@ -144,10 +157,10 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
     result = Result(report.pop("handle"), **report)
     result._label(labels_of(x))
     for message in result.warnings:
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warnings.warn(message, DataWarning, stacklevel=3 + depth)
     if result.stop_reason in ("iteration_limit", "time_limit"):
         message = f"the job did not converge ({result.stop_reason}); pass the result as init= to go on"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3 + depth)
     if path := options.get("save_model"):
         result.save(path)
     return result

@@ -17,7 +17,7 @@ from ._models import Model, from_handle
 from ._report import Labels, Report
 
 # The intervals go with the saved model, and the others serve only the report.
-_NOT_PICKLED = ("_intervals", "_findings", "_given", "_non_zeros")
+_NOT_PICKLED = ("_intervals", "_findings", "_given", "_non_zeros", "_scene")
 
 
 class ConvergenceWarning(UserWarning):
@@ -59,7 +59,8 @@ class Result:
     residual: float | None = None
     """The relative error on the data that was given."""
     estimated_error: float | None = None
-    """The relative error to expect on data that was not given, measured on held-out data."""
+    """The relative error to expect on data that was not given, measured on held-out data. In recovery and
+    denoising, that of the whole tensor."""
     relative_error: float | None = None
     """With `hide`, the relative error on the hidden entries. With `truth`, that against it."""
     solve_seconds: float | None = None
@@ -86,6 +87,9 @@ class Result:
     _findings: _native.Findings | None = field(default=None, repr=False)
     _labels: Labels = field(default_factory=Labels, repr=False)
     _given: Array | None = field(default=None, repr=False)
+    noise: list[float] = field(default_factory=list, repr=False)
+    """In recovery and denoising, the deviation that was allowed for: one for all, or one for each last slice."""
+    _scene: "tuple[_native.Instrument | None, Array] | None" = field(default=None, repr=False)
 
     def _label(self, labels: Labels) -> None:
         if self._findings is not None:
@@ -131,7 +135,8 @@ class Result:
         """The page that `retensor --report` writes. With a path it is saved too."""
         if self._findings is None:
             raise ValueError("a result that was loaded or unpickled has no report; make it before saving")
-        report = Report(self._findings.page(self._labels, self.warnings, self._observed, self._given, self._non_zeros))
+        given = (self._observed, self._given, self._non_zeros, self._scene)
+        report = Report(self._findings.page(self._labels, self.warnings, *given))
         if path is not None:
             report.save(path)
         return report
