@@ -9,6 +9,8 @@ use crate::element::cast;
 
 /// Entries that one task should read, at least.
 const TASK_ENTRIES: usize = 1 << 16;
+/// The least mean length at which runs are faster than rows.
+const LONG: usize = 3;
 
 pub(crate) struct SparseMatrix<T>([Rows<T>; 2]);
 
@@ -17,8 +19,16 @@ struct Rows<T> {
     /// Where each row's entries start, and where the last row's end.
     starts: Vec<u32>,
     entries: Vec<(u32, T)>,
-    /// Whether each row has one entry, as in the adjoint of a sum.
-    is_gather: bool,
+    /// The same matrix, if each row only copies one value, as in the adjoint of a sum, and does so in long runs.
+    runs: Option<Vec<Run>>,
+}
+
+/// Successive rows that copy the columns `first`, `first + step` and so on.
+#[derive(Clone, Copy)]
+struct Run {
+    first: usize,
+    step: usize,
+    rows: usize,
 }
 
 impl<T: Element> SparseMatrix<T> {
@@ -58,23 +68,15 @@ impl<T: Element> SparseMatrix<T> {
 
     /// Multiplies each of the vectors that follow one another in `input`.
     pub(crate) fn run(&self, direction: Direction, input: &[T], output: &mut [T]) {
-        let (Rows { columns, starts, entries, is_gather }, transposed) =
+        let (Rows { columns, starts, entries, runs }, transposed) =
             (&self.0[direction as usize], &self.0[1 - direction as usize]);
         let rows = starts.len() - 1;
         let batch = (TASK_ENTRIES * rows).div_ceil(entries.len().max(1));
         for (input, output) in input.chunks_exact(*columns).zip(output.chunks_exact_mut(rows)) {
-            // Short rows cost more to step through than to add up, so a stage that only moves values goes without them.
-            if *is_gather {
-                output
-                    .iter_mut()
-                    .zip(entries)
-                    .for_each(|(out, &(column, weight))| *out = weight * input[column as usize]);
-            } else if transposed.is_gather {
-                output.fill(T::zero());
-                input
-                    .iter()
-                    .zip(&transposed.entries)
-                    .for_each(|(&value, &(row, weight))| output[row as usize] += weight.conjugate() * value);
+            if let Some(runs) = runs {
+                gather(runs, input, output);
+            } else if let Some(runs) = &transposed.runs {
+                scatter(runs, input, output);
             } else {
                 output.par_chunks_mut(batch).enumerate().for_each(|(task, output)| {
                     for (out, ends) in output.iter_mut().zip(starts[task * batch..].windows(2)) {
@@ -91,7 +93,7 @@ impl<T: Element> SparseMatrix<T> {
     pub(crate) fn cast<U: Element>(&self) -> SparseMatrix<U> {
         SparseMatrix(self.0.each_ref().map(|rows| Rows {
             columns: rows.columns,
-            is_gather: rows.is_gather,
+            runs: rows.runs.clone(),
             starts: rows.starts.clone(),
             entries: rows.entries.iter().map(|&(column, value)| (column, cast(value))).collect(),
         }))
@@ -109,6 +111,71 @@ impl<T: Element> Rows<T> {
             entries[next[row] as usize] = (column as u32, value);
             next[row] += 1;
         }
-        Self { columns, is_gather: starts.windows(2).all(|ends| ends[1] - ends[0] == 1), starts, entries }
+        let only_copies = starts.windows(2).all(|ends| ends[1] - ends[0] == 1)
+            && entries.iter().all(|&(_, weight)| weight == T::one());
+        let runs = only_copies
+            .then(|| runs_of(entries.iter().map(|&(column, _)| column as usize)))
+            .filter(|runs| LONG * runs.len() <= rows);
+        Self { columns, starts, entries, runs }
+    }
+}
+
+fn runs_of(columns: impl Iterator<Item = usize>) -> Vec<Run> {
+    let mut runs: Vec<Run> = Vec::new();
+    for column in columns {
+        match runs.last_mut() {
+            Some(run) if run.rows == 1 && column >= run.first => {
+                (run.step, run.rows) = (column - run.first, 2)
+            }
+            Some(run) if column == run.first + run.rows * run.step => run.rows += 1,
+            _ => runs.push(Run { first: column, step: 0, rows: 1 }),
+        }
+    }
+    runs
+}
+
+fn gather<T: Element>(runs: &[Run], input: &[T], mut rest: &mut [T]) {
+    for &Run { first, step, rows } in runs {
+        let (output, values);
+        ((output, rest), values) = (rest.split_at_mut(rows), &input[first..]);
+        match step {
+            0 => output.fill(values[0]),
+            1 => output.copy_from_slice(&values[..rows]),
+            _ => {
+                output[rows - 1] = values[(rows - 1) * step];
+                // A step that the compiler knows is vectorized, and this one is the usual prism's.
+                if step == 2 {
+                    output.iter_mut().zip(values.as_chunks::<2>().0).for_each(|(out, pair)| *out = pair[0]);
+                } else {
+                    output.iter_mut().zip(values.chunks_exact(step)).for_each(|(out, chunk)| *out = chunk[0]);
+                }
+            }
+        }
+    }
+}
+
+fn scatter<T: Element>(runs: &[Run], mut rest: &[T], output: &mut [T]) {
+    output.fill(T::zero());
+    for &Run { first, step, rows } in runs {
+        let (values, sums);
+        ((values, rest), sums) = (rest.split_at(rows), &mut output[first..]);
+        match step {
+            0 => sums[0] += values.iter().fold(T::zero(), |sum, &value| sum + value),
+            1 => sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value),
+            _ => {
+                let (earlier, last) = sums.split_at_mut((rows - 1) * step);
+                last[0] += values[rows - 1];
+                if step == 2 {
+                    earlier
+                        .as_chunks_mut::<2>()
+                        .0
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(pair, &value)| pair[0] += value);
+                } else {
+                    earlier.chunks_exact_mut(step).zip(values).for_each(|(chunk, &value)| chunk[0] += value);
+                }
+            }
+        }
     }
 }

@@ -85,7 +85,7 @@ proptest! {
     }
 
     #[test]
-    fn shears(sizes in [1..5_usize, 1..5_usize, 1..5_usize], along in 0..2_usize, quarters in -9..9) {
+    fn shears(sizes in [1..5_usize, 1..5_usize, 1..7_usize], along in 0..2_usize, quarters in -12..13) {
         let (shift, last) = (f64::from(quarters) / 4.0, (sizes[2] - 1) as f64);
         let output = with(&sizes[..2], along, sizes[along] + (last * shift.abs()).ceil() as usize);
         check(start(&sizes).sum_sheared(2, along, shift).unwrap(), &output, |to, from| {
