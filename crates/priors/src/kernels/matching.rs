@@ -69,7 +69,7 @@ impl Matching {
             + SIDE
             - 1;
         assert!(
-            window.reference <= furthest - (SIDE - 1) * (strides[1] + 1) - 1
+            window.reference < furthest - (SIDE - 1) * (strides[1] + 1)
                 && furthest + cells.iter().max().unwrap_or(&0) <= values.len(),
             "a region holds its windows"
         );

@@ -29,7 +29,7 @@ impl Schedule {
         quality.pick(match scene {
             Scene::Picture => [[16, 6], [72, 12], [240, 24]],
             Scene::Video => [[24, 6], [126, 16], [432, 24]],
-            Scene::Cube => [[16, 8], [48, 16], [180, 32]],
+            Scene::Cube => [[16, 8], [45, 14], [180, 32]],
         })
     }
 

@@ -19,7 +19,7 @@ const LEFT_OUT: f32 = 0.015;
 const TOLERANCES: [f64; 2] = [0.1, 0.2];
 const STEPS: usize = 10;
 /// Where the rows are orthogonal but for the weights of the spectra, a few steps do as well as more.
-const SPECTRAL_STEPS: usize = 6;
+const SPECTRAL_STEPS: usize = 5;
 /// The energy that a mask of 0 and 1 has in the mean of its frames, over the rest; and the least multiple of that ratio which is heeded.
 const EVEN_ODDS: f32 = 1.2;
 const LEAST_KEPT: f32 = 0.01;
@@ -118,7 +118,7 @@ impl<'a> Space<'a> {
 
     /// The same for the smooth start, which also measures the noise and so must be nearly linear in the data.
     pub(super) fn for_start(&self) -> Self {
-        let steps = self.steps.map(|steps| if steps == SPECTRAL_STEPS { steps / 2 } else { steps });
+        let steps = self.steps.map(|steps| if steps == SPECTRAL_STEPS { steps.div_ceil(2) } else { steps });
         Self { steps, tolerance: TOLERANCES[0], ..self.clone() }
     }
 
