@@ -46,6 +46,8 @@ pub(super) struct Annealing<'a> {
     pub(super) noise: Noise,
     /// From the noise's deviation to the prior's scale, times the share of the tensor that the noise reaches.
     noise_gain: f32,
+    /// The smooth fit, and its error on the held-out rows.
+    smooth: (ArrayD<f32>, f32),
     iterate: Iterate,
     /// That of the last iterates, and their number.
     sum: Option<(ArrayD<f32>, usize)>,
@@ -94,6 +96,7 @@ impl<'a> Annealing<'a> {
         let (start, training) = (space.lower(start)?, without_held(values.clone()));
 
         let residual = space.residual(&start, Targets { values: &values, saturated: &problem.saturated })?;
+        let smooth = (space.lift(&start)?, rms(held.iter().map(|&row| &residual[row])));
         let noise = match noise {
             Some(deviation) => Noise::Known(deviation / range),
             None if held.is_empty() => Noise::Known(0.0),
@@ -105,12 +108,7 @@ impl<'a> Annealing<'a> {
                 let [left, left_of_noise] = [&without_held(residual.clone()), &of_noise]
                     .map(|residual| space.back_projection(residual));
                 let last_level = schedule.last_level() * space.mean_energy().sqrt();
-                Noise::bounded(
-                    &left?,
-                    &left_of_noise?,
-                    rms(held.iter().map(|&row| &residual[row])),
-                    last_level,
-                )?
+                Noise::bounded(&left?, &left_of_noise?, smooth.1, last_level)
             }
         };
         let prior = solver.prior.as_ref().map_or_else(
@@ -132,6 +130,7 @@ impl<'a> Annealing<'a> {
             training,
             noise,
             noise_gain,
+            smooth,
             iterate,
             sum: None,
             iteration: 0,
@@ -149,6 +148,7 @@ impl<'a> Annealing<'a> {
     /// Frees the run's memory for another, which gets the same held-out rows.
     pub(super) fn release(&mut self) -> Vec<usize> {
         (self.iterate, self.sum) = (Iterate::new(ArrayD::zeros(&[0][..])), None);
+        self.smooth.0 = ArrayD::zeros(&[0][..]);
         self.prior = Box::new(|_: ndarray::ArrayViewMutD<'_, f32>, _| Ok(()));
         std::mem::take(&mut self.held)
     }
@@ -176,7 +176,7 @@ impl<'a> Annealing<'a> {
         )?;
         self.iteration += 1;
         if self.validation_error.is_none() && !self.held.is_empty() {
-            self.validate()?;
+            self.validate(damping)?;
         }
         if self.iteration > self.schedule.at(1.0 - AVERAGED) {
             let (sum, count) = self.sum.get_or_insert_with(|| (self.space.zeros(), 0));
@@ -186,12 +186,18 @@ impl<'a> Annealing<'a> {
         Ok(())
     }
 
-    fn validate(&mut self) -> Result<()> {
+    fn validate(&mut self, damping: f32) -> Result<()> {
         let is_last = self.iteration >= self.schedule.at(HELD_OUT_UNTIL);
         if is_last
             || matches!(self.noise, Noise::Bounded { .. }) && self.iteration.is_multiple_of(VALIDATION_PERIOD)
         {
-            let residual = self.space.residual(&self.iterate.current, self.targets())?;
+            let mut residual = self.space.residual(&self.iterate.current, self.targets())?;
+            if is_last && !self.problem.is_orthogonal {
+                // What the kept rows show of the error, such as a wrong mean under patterns of 0 and 1, will not stay in it.
+                let kept = &residual + 0.0 * &self.training;
+                let corrected = self.space.correction(&kept, damping)? + &self.iterate.current;
+                residual = self.space.residual(&corrected, self.targets())?;
+            }
             let error = rms(self.held.iter().map(|&row| &residual[row]));
             self.noise.observe(error);
             if is_last {
@@ -210,7 +216,7 @@ impl<'a> Annealing<'a> {
         let targets = Targets { values: &self.training, ..self.targets() };
         let space = Space::of_spectra(
             self.problem,
-            &second_moments(&self.settled(&self.iterate.current, targets)?)?,
+            &second_moments(&self.settled(self.space.lift(&self.iterate.current)?, targets)?)?,
         )?;
         self.space.carry(&mut self.iterate.current, &space)?;
         self.space.carry(&mut self.iterate.previous, &space)?;
@@ -219,8 +225,8 @@ impl<'a> Annealing<'a> {
     }
 
     /// The tensor, with as much of its residual put back as is not noise.
-    fn settled(&self, coordinates: &ArrayD<f32>, targets: Targets<'_>) -> Result<ArrayD<f32>> {
-        let (space, mut tensor) = (Space::of_entries(self.problem), self.space.lift(coordinates)?);
+    fn settled(&self, mut tensor: ArrayD<f32>, targets: Targets<'_>) -> Result<ArrayD<f32>> {
+        let space = Space::of_entries(self.problem);
         let residual = space.residual(&tensor, targets)?;
         let (total, noise) = (rms(&residual).powi(2), self.noise.deviation().powi(2));
         if total > noise {
@@ -229,10 +235,9 @@ impl<'a> Annealing<'a> {
         Ok(tensor)
     }
 
-    /// The error on the held-out rows, as a share of the best constant's.
+    /// The error on the held-out rows, as a share of what the best constant leaves of all rows.
     pub(super) fn unexplained(&self) -> f32 {
-        self.range * self.validation_error.unwrap_or(0.0)
-            / rms(self.held.iter().map(|&row| &self.problem.values[row]))
+        self.range * self.validation_error.unwrap_or(0.0) / rms(&self.problem.values)
     }
 
     /// The root mean square of this x's residual.
@@ -249,7 +254,16 @@ impl<'a> Annealing<'a> {
         if self.is_spectral && self.noise.deviation() == 0.0 {
             mean += &self.space.correction(&self.space.residual(&mean, self.targets())?, 0.0)?;
         }
-        self.settled(&mean, self.targets())
+        let (mut tensor, share) = (self.space.lift(&mean)?, self.smooth_share());
+        tensor.zip_mut_with(&self.smooth.0, |value, smooth| *value += share * (smooth - *value));
+        self.settled(tensor, self.targets())
+    }
+
+    /// Where the prior predicts no better than the smooth fit, their mean beats both. The share vanishes fast as it gains.
+    fn smooth_share(&self) -> f32 {
+        let own = |error: f32| (error.powi(2) - self.noise.deviation().powi(2)).max(0.0);
+        let ratio = own(self.validation_error.unwrap_or(0.0)) / own(self.smooth.1).max(f32::MIN_POSITIVE);
+        ratio.min(1.0).powi(3) / 2.0
     }
 }
 

@@ -4,13 +4,14 @@
 //! of the scene. Some of that is texture, so the bound falls as far as the run outdoes the smooth fit on held-out rows.
 
 use ndarray::{Array1, ArrayD, Axis};
-use tensor_core::Result;
 
 use super::measured::Measured;
 use super::space::rms;
 
 const FEWEST_BLIND_ROWS: usize = 30;
 const TILE: usize = 16;
+/// Among fewer tiles none need be flat, and the noise is taken to be zero.
+const FEWEST_TILES: usize = 16;
 /// The share of the tiles that is taken to be flat.
 const FLAT: f64 = 0.05;
 /// The error on held-out rows holds the run's own too, so the noise is at most this share of it.
@@ -50,15 +51,16 @@ impl Noise {
         left_of_noise: &ArrayD<f32>,
         error: f32,
         last_level: f32,
-    ) -> Result<Self> {
+    ) -> Self {
         let pairs = tile_energies(left)
             .into_iter()
             .zip(tile_energies(left_of_noise))
             .filter(|&(_, of_noise)| of_noise > 0.0);
         let (mut own, mut of_noise): (Vec<f32>, Vec<f32>) = pairs.unzip();
         let bound = (flat_level(&mut own) / flat_level(&mut of_noise)).sqrt();
-        let share = if bound > 0.0 { (bound / error).min(OF_VALIDATION) } else { 0.0 };
-        Ok(Self::Bounded { share, error, grain: GRAIN * last_level })
+        let share =
+            if bound > 0.0 && own.len() >= FEWEST_TILES { (bound / error).min(OF_VALIDATION) } else { 0.0 };
+        Self::Bounded { share, error, grain: GRAIN * last_level }
     }
 
     pub(super) fn observe(&mut self, validation_error: f32) {
