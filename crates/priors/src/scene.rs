@@ -123,6 +123,8 @@ pub enum Unestimated {
     TooFew,
     /// No measurement depends on the tensor's mean.
     MeanUnseen,
+    /// A part of the picture, larger than a patch, is seen by no measurement.
+    LargeGap,
     /// The prior predicts held-out measurements hardly better than a constant does.
     NothingPredicted,
     /// The check did not respond, as when held-out measurements follow from the others.
@@ -135,6 +137,7 @@ impl fmt::Display for Unestimated {
             Self::CutShort => "the run ended before it was measured",
             Self::TooFew => "the measurements are too few to hold any out",
             Self::MeanUnseen => "no measurement shows the tensor's mean, which was taken as zero",
+            Self::LargeGap => "no measurement sees a part of the picture, so what is there is a guess",
             Self::NothingPredicted => "held-out measurements are predicted hardly better than by a constant, so little was recovered",
             Self::NoResponse => "the result does not respond to the check on it",
         })

@@ -1,6 +1,6 @@
 //! The measurements that are kept from the first part of a run, to see how well it predicts.
 
-use ndarray::{Array1, ArrayD, IxDyn};
+use ndarray::{Array1, ArrayD, Axis, IxDyn};
 use tensor_core::Result;
 use tensor_core::random::{Stream, hashed};
 
@@ -18,6 +18,8 @@ const FEWEST: usize = 10;
 /// that went unmeasured, and the run would miss them badly.
 const COARSE: f64 = 0.4;
 const PROBES: usize = 3;
+/// The side of a patch.
+const GAP: usize = 8;
 /// Well above the rounding of single precision.
 const KEY_PRECISION: f32 = 2e-4;
 
@@ -55,6 +57,18 @@ pub(super) fn held_out_rows(problem: &Measured<'_>, seed: u64) -> Result<Vec<usi
     let mut held: Vec<usize> = rows[..fine].iter().map(|&(_, row)| row).filter(is_held).collect();
     held.sort_unstable();
     Ok(held)
+}
+
+/// Whether some square of the picture is seen by no measurement. Nothing that is held out is like it.
+pub(super) fn has_large_gap(problem: &Measured<'_>) -> Result<bool> {
+    let weights = Array1::from_shape_fn(problem.values.len(), |row| {
+        if problem.values[row].is_nan() { 0.0 } else { 1.0 + hashed(0, [row]) as f32 }
+    });
+    let seen = problem.operator.adjoint(&weights)?;
+    Ok(seen.axis_chunks_iter(Axis(0), GAP).any(|band| {
+        band.axis_chunks_iter(Axis(1), GAP)
+            .any(|square| square.shape()[..2] == [GAP; 2] && square.iter().all(|&value| value == 0.0))
+    }))
 }
 
 fn centred(tensor: ArrayD<f32>) -> ArrayD<f32> {

@@ -5,7 +5,7 @@ use solver_core::Run;
 use tensor_core::{Error, Factored, Field, Result, Transform};
 
 use super::annealing::Annealing;
-use super::holdout::held_out_rows;
+use super::holdout::{has_large_gap, held_out_rows};
 use super::measured::Measured;
 use super::noise::Noise;
 use super::schedule::Schedule;
@@ -47,6 +47,8 @@ impl<'a> PlugAndPlayRun<'a> {
             Err(Unestimated::TooFew)
         } else if measured(&problem.ones) < SEES_THE_MEAN * measured(&problem.energies.sqrt()) {
             Err(Unestimated::MeanUnseen)
+        } else if has_large_gap(problem)? {
+            Err(Unestimated::LargeGap)
         } else if solver.iterations < 3 * wanted {
             Err(Unestimated::CutShort)
         } else {

@@ -130,6 +130,9 @@ fn there_is_no_estimate_where_none_could_be_right() {
     values[[0, 0]] = f64::NAN;
     assert_eq!(solve(&solver, &map, &values).estimated_error, Err(Unestimated::MeanUnseen));
     let map = Map::identity(&[64, 64]).unwrap().multiply(&coin_flips(&[64, 64])).unwrap();
+    let mut values = map.apply(&picture(64, 64)).unwrap();
+    values.slice_mut(priors::ndarray::s![10..30, 10..30]).fill(f64::NAN);
+    assert_eq!(solve(&solver, &map, &values).estimated_error, Err(Unestimated::LargeGap));
     let white = map.apply(&Stream::new(0, "white").gaussian((64, 64))).unwrap();
     assert_eq!(solve(&solver, &map, &white).estimated_error, Err(Unestimated::NothingPredicted));
 }
