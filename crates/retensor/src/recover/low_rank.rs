@@ -9,12 +9,17 @@ use tubal_solvers::AltPgdMin;
 
 use super::row_space::sensitivity;
 use crate::plan::{Job, Plan};
+use crate::recipe::Structure;
 use crate::search::split::{Fold, MIN_MEASUREMENTS, Split, VALIDATION_SHARE, partition};
 use crate::session::{Found, Session};
 use crate::{Options, Outcome, Warning, search};
 
 /// Above this error on held-out measurements, or this error of the tensor, little was recovered.
-const HOPELESS: [f64; 2] = [0.9, 0.5];
+const HOPELESS: [f64; 2] = [0.9, 1.0 / 3.0];
+/// So few held-out measurements may be all that show some part of the tensor. A search that then finds nothing is given
+/// this many further draws of them.
+const FEW_HELD: usize = 50;
+const REDRAWS: u64 = 2;
 /// The tensor is formed, to probe the operator, up to this many entries.
 const MAX_PROBED: f64 = 5e7;
 
@@ -49,17 +54,31 @@ pub(super) fn search<O: Operator + ?Sized>(
     let plan = Plan::new(Job::Recover, options, problem.shape(), problem.peers().is_some())?;
     let whole = problem.select(&(0..problem.measurements().len()).collect::<Vec<_>>())?;
     let is_validated = chooses_rank(&plan) && problem.measurement_count() >= MIN_MEASUREMENTS;
-    let Some((kept, held)) = is_validated.then(|| hold_out(problem, options.seed)).transpose()?.flatten()
+    let validate = |session: &mut Session<'_>, draw: u64| {
+        let Some((kept, held)) = hold_out(problem, options.seed.wrapping_add(draw << 32))? else {
+            return Ok(None);
+        };
+        let fold =
+            Fold { training: Box::new(problem.select(&kept)?), validation: Box::new(problem.select(&held)?) };
+        let mut recovered = run(session, &plan, &Split::new(&whole, vec![fold]))?;
+        let (kept, held) = (problem.select(&kept)?, problem.select(&held)?);
+        let is_unlucky =
+            held.measurement_count() < FEW_HELD && recovered.found.estimated_error > Some(HOPELESS[0]);
+        convert_estimate(session, &mut recovered, [&kept, &held], options.seed)?;
+        Ok::<_, tensor_core::Error>(Some((recovered, is_unlucky)))
+    };
+    let Some((recovered, is_unlucky)) = is_validated.then(|| validate(session, 0)).transpose()?.flatten()
     else {
         return run(session, &plan, &Split::new(&whole, Vec::new()));
     };
-    let fold =
-        Fold { training: Box::new(problem.select(&kept)?), validation: Box::new(problem.select(&held)?) };
-    let mut recovered = run(session, &plan, &Split::new(&whole, vec![fold]))?;
-    let is_small = problem.shape().iter().map(|&size| size as f64).product::<f64>() <= MAX_PROBED;
-    if let Some(error) = recovered.validation_error.filter(|_| is_small) {
-        let sensitivity = sensitivity(&problem.select(&kept)?, &problem.select(&held)?, options.seed)?;
-        convert_estimate(&mut recovered, error, sensitivity, problem.measurement_count())?;
+    for draw in (1..=REDRAWS).filter(|_| is_unlucky) {
+        let earlier = session.begin_again();
+        match session.interrupted.is_none().then(|| validate(session, draw)).transpose()?.flatten() {
+            Some((other, _)) if session.is_exact(other.residual) && other.is_predictive() => {
+                return Ok(other);
+            }
+            _ => session.go_back(earlier),
+        }
     }
     Ok(recovered)
 }
@@ -128,22 +147,32 @@ fn run(session: &mut Session<'_>, plan: &Plan<'_>, split: &Split<'_>) -> Result<
 }
 
 /// Turns the estimate from one of held-out measurements into one of the tensor.
-fn convert_estimate(
+fn convert_estimate<O: Operator + ?Sized>(
+    session: &Session<'_>,
     recovered: &mut Recovered,
-    held_out: f64,
-    sensitivity: Option<f64>,
-    measurements: usize,
+    [kept, held]: [&Problem<O>; 2],
+    seed: u64,
 ) -> Result<()> {
-    let Some(sensitivity) = sensitivity else {
+    let (model, is_small) = (
+        &recovered.found.fit.model,
+        kept.shape().iter().map(|&size| size as f64).product::<f64>() <= MAX_PROBED,
+    );
+    let Some(mut held_out) = recovered.validation_error.filter(|_| is_small) else { return Ok(()) };
+    let unknowns = Structure::of(model).ok().map(|structure| structure.degrees_of_freedom(kept.shape()));
+    let is_exact = session.is_exact(recovered.residual) && recovered.is_predictive();
+    let Some(sensitivity) = sensitivity(kept, held, unknowns.filter(|_| is_exact), seed)? else {
         let reason = "the held-out measurements follow from the others, so a model that fits them all may still be wrong; the independent ones may be too few";
         (recovered.found.estimated_error, recovered.validation_error) = (None, None);
         recovered.warnings.push(Warning::NoEstimate { reason: reason.to_owned() });
         return Ok(());
     };
-    let model = &recovered.found.fit.model;
+    let measurements = (kept.measurement_count() + held.measurement_count()) as f64;
+    if is_exact {
+        // The refit has gone on converging since it was validated.
+        held_out = recovered.residual * kept.norm().hypot(held.norm()) / measurements.sqrt();
+    }
     // Noise that is known is no error of the tensor, except for the share of it that the model has fitted.
-    let fitted = crate::recipe::Structure::of(model)
-        .map_or(0.5, |structure| structure.degrees_of_freedom(&model.shape()) as f64 / measurements as f64);
+    let fitted = unknowns.map_or(0.5, |unknowns| unknowns as f64 / measurements);
     let noise = recovered.noise.unwrap_or(0.0);
     let error = (held_out.powi(2) - noise.powi(2)).max(fitted.min(1.0) * noise.powi(2)).sqrt() / sensitivity;
     let relative = error / norm(&model.to_dense()?).hypot(error).max(f64::MIN_POSITIVE);

@@ -6,6 +6,7 @@ mod scene;
 
 use ndarray::{ArrayRef, Dimension};
 use operators::Map;
+use priors::Recovery;
 use sensing::{Operator, Problem, Slicewise};
 use tensor_core::Result;
 
@@ -29,25 +30,31 @@ const CLEARLY_WORSE: f64 = 1.1;
 /// [priors](priors::PlugAndPlay) for real scenes.
 pub fn recover<O: Operator + ?Sized>(problem: &Problem<O>, options: &Options) -> Result<Outcome> {
     let mut session = Session::new(options);
-    let is_scene = takes_priors(options, problem.shape(), problem.peers().is_some())?
-        && (options.asks_for_priors() || looks_smooth(problem)?);
-    if !is_scene {
-        let recovered = low_rank::search(&mut session, problem, options)?;
-        return Ok(recovered.finish(session));
+    let search = |session: &mut Session<'_>| low_rank::search(session, problem, options);
+    if !takes_priors(options, problem.shape(), problem.peers().is_some())? {
+        return Ok(search(&mut session)?.finish(session));
     }
+    let recovered = choose(
+        &mut session,
+        problem.shape(),
+        options,
+        search,
+        || looks_smooth(problem),
+        |session| scene::recover(session, &recording_of(problem)?, options),
+    )?;
+    Ok(recovered.finish(session))
+}
+
+fn recording_of<O: Operator + ?Sized>(problem: &Problem<O>) -> Result<Recording<'_>> {
     // The priors work in single precision, whose range the operator's scale may leave.
     let (operator, scale) = (problem.operator(), problem.gain()?.sqrt().recip());
     let map = Map::from_fn(
         problem.shape(),
         &[problem.measurements().len()],
-        |tensor| Ok(operator.apply(&tensor)?.into_dyn() * scale),
-        |values| Ok(operator.adjoint(&values.flatten())? * scale),
+        move |tensor| Ok(operator.apply(&tensor)?.into_dyn() * scale),
+        move |values| Ok(operator.adjoint(&values.flatten())? * scale),
     )?;
-    let recording =
-        Recording { unit: scale.recip(), ..Recording::new(map, (problem.measurements() * scale).into_dyn()) };
-    let recovered =
-        choose(&mut session, &recording, options, |session| low_rank::search(session, problem, options))?;
-    Ok(recovered.finish(session))
+    Ok(Recording { unit: scale.recip(), ..Recording::new(map, (problem.measurements() * scale).into_dyn()) })
 }
 
 /// The same for what an [`Instrument`] has recorded, in its own layout. NaN is a value that was not measured.
@@ -62,11 +69,15 @@ pub fn reconstruct<D: Dimension>(
     if is_local && let Some(problem) = instrument.local_problem(&recording)? {
         return recover_local(&problem, options);
     }
-    let is_scene = takes_priors(options, recording.map.input_shape(), false)?
-        && (instrument.is_camera() || options.asks_for_priors() || looks_smooth(&recording.problem()?)?);
     let search = |session: &mut Session<'_>| low_rank::search(session, &recording.problem()?, options);
-    let recovered =
-        if is_scene { choose(&mut session, &recording, options, search)? } else { search(&mut session)? };
+    let recovered = if takes_priors(options, recording.map.input_shape(), false)? {
+        let is_scene = || Ok(instrument.is_camera() || looks_smooth(&recording.problem()?)?);
+        choose(&mut session, recording.map.input_shape(), options, search, is_scene, |session| {
+            scene::recover(session, &recording, options)
+        })?
+    } else {
+        search(&mut session)?
+    };
     if let Some(&row) = recording.saturated.first() {
         session.warnings.push(Warning::Saturated {
             count: recording.saturated.len(),
@@ -79,26 +90,33 @@ pub fn reconstruct<D: Dimension>(
 /// Runs the priors, the search for a low rank or both, and keeps the better.
 fn choose(
     session: &mut Session<'_>,
-    recording: &Recording<'_>,
+    shape: &[usize],
     options: &Options,
     search: impl Fn(&mut Session<'_>) -> Result<Recovered>,
+    is_scene: impl Fn() -> Result<bool>,
+    under_priors: impl Fn(&mut Session<'_>) -> Result<(Recovered, Recovery)>,
 ) -> Result<Recovered> {
     if options.asks_for_priors() {
-        return Ok(scene::recover(session, recording, options)?.0);
+        return Ok(under_priors(session)?.0);
     }
-    let (model, scene) = if recording.map.input_shape().iter().product::<usize>() <= SMALL {
+    let (model, scene) = if shape.iter().copied().fold(1, usize::saturating_mul) <= SMALL {
         let model = search(session)?;
-        if session.interrupted.is_some() || session.is_exact(model.residual) && model.is_predictive() {
+        if session.interrupted.is_some()
+            || session.is_exact(model.residual) && model.is_predictive()
+            || !is_scene()?
+        {
             return Ok(model);
         }
         session.incumbent = None;
-        (model, scene::recover(session, recording, options)?.0)
-    } else {
-        let (scene, recovery) = scene::recover(session, recording, options)?;
+        (model, under_priors(session)?.0)
+    } else if is_scene()? {
+        let (scene, recovery) = under_priors(session)?;
         if session.interrupted.is_some() || !may_have_low_rank(&recovery)? {
             return Ok(scene);
         }
         (search(session)?, scene)
+    } else {
+        return search(session);
     };
     let errors = model.validation_error.zip(scene.validation_error);
     let keeps_model = errors

@@ -54,9 +54,7 @@ pub(super) fn looks_smooth<O: Operator + ?Sized>(problem: &Problem<O>) -> Result
     }
     let constant = problem.operator().apply(&ArrayD::ones(problem.shape()))?;
     let centred = problem.measurements() - problem.best_scale(&constant)? * constant;
-    let back = problem
-        .operator()
-        .adjoint(&(centred / (problem.norm() * problem.gain()?.sqrt()).max(f64::MIN_POSITIVE)))?;
+    let back = problem.operator().adjoint(&(centred / problem.norm().max(f64::MIN_POSITIVE)))?;
     // Random measurements give a back-projection of which only this share is the tensor, and the rest is white.
     let share = problem.measurement_count() as f64 / (problem.measurement_count() + back.len()) as f64;
     let product = |mode| {
@@ -66,14 +64,24 @@ pub(super) fn looks_smooth<O: Operator + ?Sized>(problem: &Problem<O>) -> Result
     Ok((0..2).all(|mode| product(mode) > back.pow2().mean().map(|energy| CORRELATION * share * energy)))
 }
 
-/// Whether a low-rank model may do better: the priors found nothing, or what they found ends at a rank.
+/// Whether a low-rank model may do better: the priors found no scene, or what they found ends at a rank.
 pub(super) fn may_have_low_rank(recovery: &Recovery) -> Result<bool> {
-    let error = match recovery.estimated_error {
-        Ok(error) => error,
-        Err(reason) => return Ok(reason == Unestimated::NothingPredicted),
-    };
     let (field, rows) = (&recovery.field, recovery.field.shape()[0]);
-    let columns = field.values().len() / rows;
+    let (values, columns) = (field.values(), field.values().len() / rows);
+    let mean = values.iter().map(|&value| f64::from(value)).sum::<f64>() / values.len() as f64;
+    let product = |lag: usize| {
+        values
+            .iter()
+            .zip(&values[lag..])
+            .map(|(&own, &next)| (f64::from(own) - mean) * (f64::from(next) - mean))
+            .sum::<f64>()
+    };
+    if recovery.estimated_error == Err(Unestimated::NothingPredicted)
+        || product(columns).min(product(columns / field.shape()[1])) < CORRELATION * product(0)
+    {
+        return Ok(true);
+    }
+    let Ok(error) = recovery.estimated_error else { return Ok(false) };
     let sizes = [rows.min(SAMPLE[0]), columns.min(SAMPLE[1])];
     let sample = Array2::from_shape_fn((sizes[1], sizes[0]), |(column, row)| {
         field
