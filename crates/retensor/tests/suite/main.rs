@@ -5,6 +5,7 @@ mod choosing;
 mod control;
 mod distributed;
 mod factors;
+mod instruments;
 mod other_jobs;
 mod smooth_data;
 mod tables;
