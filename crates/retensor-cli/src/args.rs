@@ -109,7 +109,7 @@ pub struct Recover {
     /// The kind of camera
     #[arg(long, value_name = "KIND")]
     pub instrument: Option<InstrumentKind>,
-    /// The camera's mask, which may be grey; for hadamard, zero where a pattern was not measured
+    /// The camera's mask, which may be grey; for hadamard, zero where a pattern was not measured [default with --simulate: random]
     #[arg(long, value_name = "M", requires = "instrument")]
     pub mask: Option<PathBuf>,
     /// The pixels by which cassi moves each band; it may be negative or a fraction [default: 2]

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use ndarray::ArrayD;
 use retensor::Instrument;
 use retensor::operators::Map;
+use tensor_core::random::Stream;
 use tensor_io::Sparse;
 
 use super::read;
@@ -13,6 +14,7 @@ use crate::args::{InstrumentKind, Recover};
 use crate::job::Job;
 
 const DEFAULT_SHIFT: f64 = 2.0;
+const DEFAULT_FRAMES: usize = 8;
 
 pub fn named(kind: InstrumentKind, args: &Recover, job: &mut Job<'_>) -> Result<Instrument<'static>> {
     use InstrumentKind::{Blocks, Cassi, Hadamard, Snapshot};
@@ -26,12 +28,16 @@ pub fn named(kind: InstrumentKind, args: &Recover, job: &mut Job<'_>) -> Result<
     {
         bail!("this instrument takes no {flag}");
     }
+    let drawn = drawn_mask(kind, args)?;
     let mut needed = |path: &Option<PathBuf>, flag: &str| -> Result<ArrayD<f64>> {
         read(path.as_ref().with_context(|| format!("this instrument needs {flag}"))?, job)
     };
     let instrument = match kind {
-        Snapshot => Instrument::snapshot(&needed(&args.mask, "--mask")?)?,
-        Cassi => Instrument::cassi(&needed(&args.mask, "--mask")?, args.shift.unwrap_or(DEFAULT_SHIFT))?,
+        Snapshot => Instrument::snapshot(&drawn.map_or_else(|| needed(&args.mask, "--mask"), Ok)?)?,
+        Cassi => Instrument::cassi(
+            &drawn.map_or_else(|| needed(&args.mask, "--mask"), Ok)?,
+            args.shift.unwrap_or(DEFAULT_SHIFT),
+        )?,
         Blocks => Instrument::blocks(
             &needed(&args.operator, "--operator")?,
             &shape(args)?.context("this instrument needs the picture's --shape")?,
@@ -46,6 +52,19 @@ pub fn named(kind: InstrumentKind, args: &Recover, job: &mut Job<'_>) -> Result<
         }
     };
     Ok(args.modes.iter().try_fold(instrument, |instrument, names| instrument.modes(names))?)
+}
+
+/// A random mask of 0 and 1, for a simulation that is given none.
+fn drawn_mask(kind: InstrumentKind, args: &Recover) -> Result<Option<ArrayD<f64>>> {
+    if args.simulate.is_none() || args.mask.is_some() || args.modes.is_some() {
+        return Ok(None);
+    }
+    let Some(&[rows, columns, frames]) = shape(args)?.as_deref() else { return Ok(None) };
+    let exposure = (1..=DEFAULT_FRAMES)
+        .rfind(|&count| frames.is_multiple_of(count))
+        .filter(|_| kind == InstrumentKind::Snapshot);
+    let sizes: Vec<usize> = [rows, columns].into_iter().chain(exposure).collect();
+    Ok(Some(Stream::new(args.job.seed, "simulated mask").uniform(sizes).round()))
 }
 
 /// `--shape`, or that of the tensor to simulate.
