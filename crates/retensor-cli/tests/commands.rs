@@ -4,6 +4,8 @@
 mod factors;
 #[path = "commands/safeguards.rs"]
 mod safeguards;
+#[path = "commands/scenes.rs"]
+mod scenes;
 #[path = "commands/trust.rs"]
 mod trust;
 
