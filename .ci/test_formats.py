@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 import spectral
 from PIL import Image
 
@@ -27,14 +28,13 @@ def test_matlab_files_equal_what_scipy_reads(shared, run, read):
         for name, value in variables.items():
             if name.startswith("__") or np.size(value) == 0:
                 continue
+            value = value.toarray() if scipy.sparse.issparse(value) else value
             if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
                 assert np.array_equal(read(f"{path}:{name}"), value), (path, name)
                 compared += 1
             else:
                 message = run("info", f"{path}:{name}", fails=True)
-                assert (
-                    "complex" if np.iscomplexobj(value) and value.dtype.kind == "c" else name
-                ) in message or "sparse" in message
+                assert ("complex" if np.iscomplexobj(value) and value.dtype.kind == "c" else name) in message
     assert compared > 50
 
 
