@@ -11,6 +11,7 @@ use benches::sampled_tucker;
 use criterion::Criterion;
 use retensor::btd_solvers::Midas;
 use retensor::kriging::{Layout, ModeMatrix};
+use retensor::priors::{Groups, Prior, Scene};
 use retensor::sensing::{Operator, Problem, Slicewise};
 use retensor::solver_core::Solver;
 use retensor::tubal_solvers::AltPgdMin;
@@ -40,8 +41,12 @@ impl Bench {
     }
 
     fn kernel<T>(&mut self, name: &str, multiply_adds: usize, bytes: usize, work: impl FnMut() -> T) {
-        let (seconds, compute, memory) =
-            (self.time(name, work), multiply_adds as f64 / self.limits.0, bytes as f64 / self.limits.1);
+        let seconds = self.time(name, work);
+        self.row(name, multiply_adds, bytes, seconds);
+    }
+
+    fn row(&mut self, name: &str, multiply_adds: usize, bytes: usize, seconds: f64) {
+        let (compute, memory) = (multiply_adds as f64 / self.limits.0, bytes as f64 / self.limits.1);
         if seconds.is_finite() && compute.is_finite() {
             let bound = if compute > memory { "products" } else { "memory" };
             self.rows.push(format!(
@@ -71,6 +76,7 @@ fn main() {
     dense(&mut bench, &mut stream);
     solvers(&mut bench, &mut stream);
     tiles(&mut bench, &mut stream);
+    groups(&mut bench, &mut stream);
     println!(
         "\n{}, one thread: {:.1} G multiply-adds/s, {:.1} GB/s\n",
         linalg::BACKEND,
@@ -153,5 +159,35 @@ fn tiles(bench: &mut Bench, stream: &mut Stream) {
         bench.kernel(&format!("kriging's transform of a tile of {sides:?}"), multiply_adds, 0, || {
             matrices.iter().for_each(|matrix| matrix.apply(&mut tile, &mut scratch))
         });
+    }
+}
+
+/// Whole passes of the denoiser's settings over a picture and a video, with their copying and averaging.
+fn groups(bench: &mut Bench, stream: &mut Stream) {
+    // The scene, its shape, and its groups, candidates, values in a patch and members.
+    let cases = [
+        (Scene::Picture, vec![256, 256], [51 * 51, 40 * 48, 64, 64]),
+        (Scene::Video, vec![256, 256, 8], [4 * 43 * 43, 7 * 16 * 16, 128, 48]),
+    ];
+    for (scene, shape, [groups, candidates, values, members]) in cases {
+        let (tensor, mut prior) = (stream.uniform(shape).mapv(|draw| draw as f32), Groups::new(scene, 0));
+        // Every second call matches anew, so the time of matching is the difference between the two.
+        let mut best = [f64::INFINITY; 2];
+        bench.time(&format!("groups of patches in a {scene}"), || {
+            for best in &mut best {
+                let (mut copy, began) = (tensor.clone(), Instant::now());
+                prior.shrink(copy.view_mut(), 0.1).unwrap();
+                *best = best.min(began.elapsed().as_secs_f64());
+            }
+        });
+        // The Gram matrix, its inverse, the square of that, and the product with the patches. All count as half.
+        let algebra = members * members * (values / 2 + members / 2 + members / 2 + values);
+        bench.row(
+            &format!("matching patches in a {scene}"),
+            groups * candidates * values / 2,
+            0,
+            best[0] - best[1],
+        );
+        bench.row(&format!("shrinking their groups in a {scene}"), groups * algebra / 2, 0, best[1]);
     }
 }
