@@ -22,7 +22,7 @@ const WORKLOADS: [(&str, &[usize], f64, f64); 3] = [
     ("cp-30", &[25], 0.3, 1e-5),
 ];
 
-fn build_command() -> Result<PathBuf> {
+pub fn build_command() -> Result<PathBuf> {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args(["build", "--release", "--quiet", "--bin", "retensor"]).current_dir(crate::workspace());
     ensure!(cargo.status()?.success(), "the command could not be built");

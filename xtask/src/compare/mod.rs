@@ -3,6 +3,7 @@
 mod accuracy;
 mod factors;
 mod files;
+mod instruments;
 mod ours;
 mod rows;
 mod scaling;
@@ -24,7 +25,7 @@ const SLOW_SECONDS: f64 = 15.0;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// One row, or `speed`, `tensorly`, `accuracy`, `scaling`, `files` or `list` [default: everything]
+    /// One row, or `speed`, `tensorly`, `accuracy`, `instruments`, `scaling`, `files` or `list` [default: everything]
     name: Option<String>,
     /// A folder of real tensors; without it, the shipped sample stands in
     #[arg(long, value_name = "DIR")]
@@ -41,7 +42,7 @@ pub struct Args {
     /// Seconds after which a peer is stopped
     #[arg(long, default_value_t = 120.0)]
     time_limit: f64,
-    /// With `accuracy`, only the cases whose names begin so
+    /// With `accuracy` or `instruments`, only the cases whose names begin so
     #[arg(long, value_name = "PREFIX", default_value = "")]
     cases: String,
     /// With `files`, another build of the `retensor` command to run beside this one
@@ -153,6 +154,10 @@ pub fn run(args: &Args) -> Result<()> {
             "scaling"
         );
         println!("{:<16}real data with no flags, beside interpolation, a spline and LRTC-TNN", "accuracy");
+        println!(
+            "{:<16}real scenes through simulated cameras, beside GAP-TV and the inverse transform",
+            "instruments"
+        );
         println!("{:<16}the command on the three completion rows, from file to file", "files");
         return Ok(());
     }
@@ -168,7 +173,7 @@ pub fn run(args: &Args) -> Result<()> {
         .collect();
     let has_rows = !chosen.is_empty() || !on_factors.is_empty();
     ensure!(
-        has_rows || matches!(name, Some("scaling" | "accuracy" | "files")),
+        has_rows || matches!(name, Some("scaling" | "accuracy" | "instruments" | "files")),
         "there is no such row; see `cargo xtask compare list`"
     );
     std::fs::create_dir_all(&home)?;
@@ -182,6 +187,9 @@ pub fn run(args: &Args) -> Result<()> {
     }
     if name.is_none_or(|name| name == "accuracy") {
         accuracy::run(args, &home)?;
+    }
+    if name.is_none_or(|name| name == "instruments") {
+        instruments::run(args, &home)?;
     }
     if name.is_none_or(|name| name == "files") {
         files::run(args, &home.join("data"))?;
