@@ -33,21 +33,19 @@ def gap_tv(y: Array, forward: Linear, adjoint: Linear, weight: float) -> Array:
     y = y.astype(np.float32)
     energy = forward(adjoint(np.ones_like(y)))
     inverse, wanted, x = np.divide(1, energy, where=energy > 0, out=np.zeros_like(y)), y.copy(), 0 * adjoint(y)
-    down, across = np.zeros_like(x[:, 1:]), np.zeros_like(x[:, :, 1:])
     for _ in range(100):
         wanted += y - (seen := forward(x))
         x += adjoint((wanted - seen) * inverse)
-        # The dual variables go on from the last iteration.
-        change_down, change_across = down, across
-        for step in range(3):
-            if step:
-                change_down = np.clip(down + np.diff(x, axis=1) / 5, -weight, weight) - down
-                change_across = np.clip(across + np.diff(x, axis=2) / 5, -weight, weight) - across
-                down, across = down + change_down, across + change_across
-            x[:, :-1] += change_down
-            x[:, 1:] -= change_down
-            x[:, :, :-1] += change_across
-            x[:, :, 1:] -= change_across
+        dual = np.zeros((2, *x.shape), x.dtype)
+        for _ in range(5):
+            moved = dual.copy()
+            moved[0, :, :-1] += np.diff(x, axis=1) / 5
+            moved[1, :, :, :-1] += np.diff(x, axis=2) / 5
+            moved /= np.maximum(1, np.sqrt(np.square(moved).sum(0)) / weight)
+            (down, across), dual = moved - dual, moved
+            x += down + across
+            x[:, 1:] -= down[:, :-1]
+            x[:, :, 1:] -= across[:, :, :-1]
     return np.moveaxis(x, 0, -1)
 
 
@@ -70,7 +68,7 @@ def snapshots(data: Path, name: str, noise: float = 0) -> Iterator[Problem]:
 
     command: list[str | Array] = ["recover", "--measurements", ys, "--instrument", "snapshot"]
     command += ["--mask", np.moveaxis(mask, 0, -1).astype(float)]
-    yield Problem(np.moveaxis(video, 0, -1), command, "GAP-TV", [partial(rival, weight) for weight in (0.03, 0.1, 0.3)])
+    yield Problem(np.moveaxis(video, 0, -1), command, "GAP-TV", [partial(rival, weight) for weight in (0.05, 0.12)])
 
 
 def cassi(data: Path, name: str) -> Iterator[Problem]:
@@ -88,7 +86,7 @@ def cassi(data: Path, name: str) -> Iterator[Problem]:
 
     y = forward(np.moveaxis(cube, -1, 0))
     command: list[str | Array] = ["recover", "--measurements", y, "--instrument", "cassi", "--mask", mask.astype(float)]
-    yield Problem(cube, command, "GAP-TV", [partial(gap_tv, y, forward, adjoint, weight) for weight in (0.1, 0.3, 1)])
+    yield Problem(cube, command, "GAP-TV", [partial(gap_tv, y, forward, adjoint, weight) for weight in (0.08, 0.15)])
 
 
 def blocks(data: Path, percent: int) -> Iterator[Problem]:
@@ -105,9 +103,7 @@ def blocks(data: Path, percent: int) -> Iterator[Problem]:
         y = forward(np.pad(picture, (0, 33 * count - len(picture))))
         command: list[str | Array] = ["recover", "--measurements", y, "--instrument", "blocks"]
         command += ["--operator", matrix.astype(float), "--shape", f"{len(picture)},{len(picture)}"]
-        rivals: list[Callable[[], Array]] = [
-            partial(gap_tv, y, forward, adjoint, weight) for weight in (0.01, 0.03, 0.1)
-        ]
+        rivals: list[Callable[[], Array]] = [partial(gap_tv, y, forward, adjoint, weight) for weight in (0.03, 0.1)]
         yield Problem(picture, command, "GAP-TV", rivals)
 
 
