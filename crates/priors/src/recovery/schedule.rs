@@ -28,7 +28,7 @@ impl Schedule {
     pub(super) fn lengths(scene: Scene, quality: Quality) -> [usize; 2] {
         quality.pick(match scene {
             Scene::Picture => [[16, 6], [72, 12], [240, 24]],
-            Scene::Video => [[24, 6], [126, 16], [432, 24]],
+            Scene::Video => [[18, 5], [126, 16], [432, 24]],
             Scene::Cube => [[16, 8], [45, 14], [180, 32]],
         })
     }
