@@ -31,7 +31,7 @@ def test_a_blur_that_is_too_large_to_be_dense_is_undone():
         calls.append(x.shape)
         return ndimage.gaussian_filter(x, 1.5, mode="constant")
 
-    result = retensor.recover(operator=(blur, blur), simulate=picture, quality="fast")
+    result = retensor.recover(operator=(blur, blur), simulate=picture)
     assert result.relative_error < np.linalg.norm(blur(picture) - picture) / np.linalg.norm(picture) / 2
     assert set(calls) == {picture.shape} and len(calls) < picture.size / 10
 
