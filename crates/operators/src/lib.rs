@@ -16,6 +16,7 @@
 mod algebra;
 mod conjugate_gradients;
 mod element;
+mod fourier;
 mod indexing;
 mod map;
 mod stages;
@@ -23,6 +24,7 @@ mod transforms;
 
 pub use conjugate_gradients::ConjugateGradients;
 pub use element::{Element, inner};
+pub use fourier::{FourierFilter, FourierSamples};
 pub use map::Map;
 pub use num_complex::{Complex32, Complex64};
 pub use tensor_core::{self, Error, Result, ndarray};

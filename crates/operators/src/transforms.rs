@@ -59,16 +59,17 @@ impl<'a, T: Element> Map<'a, T> {
     /// The orthonormal Fourier transform along `mode`, with zero frequency first. The map must be complex.
     pub fn fourier(self, mode: usize) -> Result<Self> {
         let (fibres, shape) = (self.fibres(mode)?, self.output.clone());
-        if !T::IS_COMPLEX {
-            return Err(Error::invalid(
-                "the map",
-                "real",
-                "a Fourier transform needs a complex one; use `cast`",
-            ));
-        }
+        Self::check_complex()?;
         let plans = [FftDirection::Forward, FftDirection::Inverse]
             .map(|direction| tensor_core::fft::plan_complex(fibres.length, direction));
         self.push(Stage::Fourier { fibres, plans }, shape, mode > 0)
+    }
+
+    pub(crate) fn check_complex() -> Result<()> {
+        if T::IS_COMPLEX {
+            return Ok(());
+        }
+        Err(Error::invalid("the map", "real", "a Fourier transform needs a complex one; use `cast`"))
     }
 
     fn fibres(&self, mode: usize) -> Result<Fibres> {

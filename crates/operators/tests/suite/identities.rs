@@ -8,7 +8,7 @@ use operators::tensor_core::random::Stream;
 use operators::{Complex32, Complex64, ConjugateGradients, Map};
 use proptest::prelude::*;
 
-fn draw(shape: &[usize], seed: u64) -> ArrayD<Complex64> {
+pub fn draw(shape: &[usize], seed: u64) -> ArrayD<Complex64> {
     let mut stream = Stream::new(seed, "values");
     let [re, im] = [(); 2].map(|()| stream.gaussian(IxDyn(shape)).mapv(Complex64::from));
     re + im * Complex64::I

@@ -1,3 +1,4 @@
 //! The tests of `operators`.
 
+mod fourier;
 mod identities;
