@@ -5,11 +5,11 @@ use num_complex::Complex32;
 use super::plans::Plan;
 use super::transpose::transpose;
 
-/// Fibres in a strip: two cache lines of each row.
-const STRIP: usize = 16;
+/// Fibres in a strip: one cache line of each row.
+const STRIP: usize = 8;
 
 /// Values in a cache line.
-const LINE: usize = 8;
+pub(super) const LINE: usize = 8;
 
 /// The scratch space that [`for_strips`] needs.
 pub(super) fn room(plan: &Plan) -> usize {

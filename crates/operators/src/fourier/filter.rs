@@ -1,5 +1,7 @@
 //! A convolution, as weights on a spectrum.
 
+use std::sync::Arc;
+
 use ndarray::{ArrayD, ArrayViewD, Axis};
 use num_complex::Complex32;
 use pulp::Arch;
@@ -9,6 +11,9 @@ use super::fibres::{self, for_strips};
 use super::grid::{self, Grid, Side};
 use super::plans::Plan;
 use crate::stages::Direction;
+
+/// Rows of a multiple of this length are worth copying to a grid with slack between them.
+const CROWDED: usize = 256;
 
 /// `A* diag(weights) A` for some [`FourierSamples`](crate::FourierSamples), as one convolution.
 ///
@@ -21,7 +26,7 @@ pub struct FourierFilter {
     /// A block, with the transforms along all but its first mode.
     grid: Grid,
     /// Along that mode each strip of fibres is transformed, weighed and transformed back while it is in cache.
-    plan: Plan,
+    plan: Arc<Plan>,
     /// Fibre after fibre, with the scale of the transforms.
     weights: Vec<f32>,
     /// Where the weights start for each fibre of the grid.
@@ -29,7 +34,7 @@ pub struct FourierFilter {
 }
 
 impl FourierFilter {
-    /// `spectrum` has zero frequency first. Along a mode where it is longer than the image, the image is padded.
+    /// `spectrum` is in the plans' order. Along a mode where it is longer than the image, the image is padded.
     pub(super) fn new(shape: &[usize], spectrum: ArrayD<f32>) -> Self {
         let mut spectrum = spectrum.view();
         for mode in (0..shape.len()).map(Axis) {
@@ -42,7 +47,16 @@ impl FourierFilter {
         let side = |mode: usize| {
             let is_transformed = mode > first && lengths[mode] > 1;
             let length = if is_transformed { lengths[mode] } else { shape[mode] };
-            Side { size: shape[mode], length, origin: 0, is_transformed }
+            // Rows a power of two apart would share a few sets of the cache.
+            let slack = if mode > first
+                && mode + 1 == shape.len()
+                && (length > shape[mode] || length.is_multiple_of(CROWDED))
+            {
+                fibres::LINE
+            } else {
+                0
+            };
+            Side { size: shape[mode], length, slack, origin: 0, is_transformed }
         };
         let grid = Grid::new(&(first..shape.len()).map(side).collect::<Vec<_>>());
         let scale = (spectrum.len() as f32).recip();
@@ -57,7 +71,7 @@ impl FourierFilter {
         }
         starts.iter_mut().for_each(|start| *start *= lengths[first]);
         let (values, block) = (shape.iter().product(), shape[first..].iter().product());
-        Self { values, block, grid, plan: Plan::new(lengths[first]), weights, starts }
+        Self { values, block, grid, plan: Plan::shared(lengths[first]), weights, starts }
     }
 
     /// Filters an image in C order, in place. `scratch` grows as needed, and is best kept between calls.
@@ -96,7 +110,16 @@ impl FourierFilter {
             #[inline(always)]
             || {
                 for (fibre, &start) in strip.chunks_exact_mut(self.plan.length()).zip(&self.starts[first..]) {
-                    fibre.iter_mut().zip(&self.weights[start..]).for_each(|(value, weight)| *value *= weight);
+                    let weights = &self.weights[start..][..fibre.len()];
+                    let ((runs, rest), (run_weights, rest_weights)) =
+                        (fibre.as_chunks_mut::<4>(), weights.as_chunks::<4>());
+                    for (run, &[a, b, c, d]) in runs.iter_mut().zip(run_weights) {
+                        let (values, weights): ([f32; 8], _) = (pulp::cast(*run), [a, a, b, b, c, c, d, d]);
+                        *run = pulp::cast::<[f32; 8], _>(std::array::from_fn(|lane| {
+                            values[lane] * weights[lane]
+                        }));
+                    }
+                    rest.iter_mut().zip(rest_weights).for_each(|(value, weight)| *value *= weight);
                 }
             },
         );

@@ -1,5 +1,7 @@
 //! An image laid on a periodic grid that may be larger, and the grid's transform, which skips the padding.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
 use super::fibres::{self, for_strips};
@@ -11,6 +13,8 @@ use crate::stages::Direction;
 pub(super) struct Side {
     pub(super) size: usize,
     pub(super) length: usize,
+    /// Unused cells after the length, on the last mode only.
+    pub(super) slack: usize,
     /// The image's index that lies at the grid's zero. Those before it wrap round to the end.
     pub(super) origin: usize,
     pub(super) is_transformed: bool,
@@ -18,7 +22,7 @@ pub(super) struct Side {
 
 impl Side {
     pub(super) fn centred(size: usize, length: usize) -> Self {
-        Self { size, length, origin: size / 2, is_transformed: length > 1 }
+        Self { size, length, slack: 0, origin: size / 2, is_transformed: length > 1 }
     }
 
     /// The places on the grid of the image's indices.
@@ -39,7 +43,7 @@ pub(super) struct Grid {
 /// The transform along one mode.
 #[derive(Clone)]
 struct Pass {
-    plan: Plan,
+    plan: Arc<Plan>,
     stride: usize,
     /// Where the slabs start that are more than padding, while the earlier modes are not transformed.
     slabs: Vec<usize>,
@@ -48,12 +52,12 @@ struct Pass {
 impl Grid {
     /// There is at least one side.
     pub(super) fn new(sides: &[Side]) -> Self {
-        let lengths: Vec<usize> = sides.iter().map(|side| side.length).collect();
+        let lengths: Vec<usize> = sides.iter().map(|side| side.length + side.slack).collect();
         let (mut passes, mut slabs) = (Vec::new(), vec![0]);
         for (mode, side) in sides.iter().enumerate() {
             let stride = lengths[mode + 1..].iter().product();
             if side.is_transformed {
-                passes.push(Pass { plan: Plan::new(side.length), stride, slabs: slabs.clone() });
+                passes.push(Pass { plan: Plan::shared(side.length), stride, slabs: slabs.clone() });
             }
             if mode + 1 < sides.len() {
                 let within = |start: usize| side.places().map(move |place| start + place * stride);
@@ -74,11 +78,6 @@ impl Grid {
     /// The scratch space that `transform` needs.
     pub(super) fn room(&self) -> usize {
         self.passes.iter().map(|pass| fibres::room(&pass.plan)).max().unwrap_or(0)
-    }
-
-    /// The place of each of the image's values, in C order.
-    pub(super) fn places(&self) -> impl Iterator<Item = usize> {
-        self.rows.iter().flat_map(|&row| self.last.places().map(move |place| row + place))
     }
 
     /// Overwrites `values` with the padded image. `copy` gets the number of a row, the first column of a run in it, the

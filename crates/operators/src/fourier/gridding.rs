@@ -6,8 +6,9 @@ use std::f64::consts::{PI, TAU};
 
 use ndarray::ArrayView2;
 use num_complex::Complex32;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
+use super::lanes::add_scaled;
 use super::plans::fast_length;
 
 /// Cells that the kernel covers along each mode: one cache line of a row.
@@ -97,55 +98,12 @@ impl Gridding {
     }
 
     pub(super) fn interpolate(&self, spectrum: &[Complex32], samples: &mut [Complex32]) {
-        let (order, length) = (self.lengths.len(), self.lengths[self.lengths.len() - 1]);
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (taps, sample) in self.taps.chunks_exact(order).zip(samples) {
-                    let (last, mut sums) = (&taps[order - 1], [0.0_f32; 2 * WIDTH]);
-                    self.for_rows(
-                        taps,
-                        #[inline(always)]
-                        |start, weight| {
-                            let (row, first) = (&spectrum[start..][..length], last.first as usize);
-                            let run = row[first..].first_chunk::<WIDTH>().copied();
-                            let run =
-                                run.unwrap_or_else(|| std::array::from_fn(|tap| row[(first + tap) % length]));
-                            sums = add_scaled(sums, weight, pulp::cast(run));
-                        },
-                    );
-                    let sums: [Complex32; WIDTH] = pulp::cast(sums);
-                    *sample = sums.iter().zip(last.weights).map(|(sum, weight)| sum * weight).sum();
-                }
-            },
-        );
+        Arch::new().dispatch(Interpolation(self, spectrum, samples));
     }
 
     /// Adds the adjoint of `interpolate` to `spectrum`.
     pub(super) fn spread(&self, samples: &[Complex32], spectrum: &mut [Complex32]) {
-        let (order, length) = (self.lengths.len(), self.lengths[self.lengths.len() - 1]);
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (taps, sample) in self.taps.chunks_exact(order).zip(samples) {
-                    let last = &taps[order - 1];
-                    let shares = pulp::cast(last.weights.map(|weight| sample * weight));
-                    self.for_rows(
-                        taps,
-                        #[inline(always)]
-                        |start, weight| {
-                            let row = &mut spectrum[start..][..length];
-                            match row[last.first as usize..].first_chunk_mut::<WIDTH>() {
-                                Some(run) => *run = pulp::cast(add_scaled(pulp::cast(*run), weight, shares)),
-                                None => {
-                                    last.for_cells(length, |cell, own| row[cell] += sample * (own * weight))
-                                }
-                            }
-                        },
-                    );
-                }
-            },
-        );
+        Arch::new().dispatch(Spreading(self, samples, spectrum));
     }
 
     /// Visits the start and the weight of each row of the spectrum under a point's kernel.
@@ -173,10 +131,58 @@ impl Gridding {
     }
 }
 
-#[inline(always)]
-fn add_scaled(mut sums: [f32; 2 * WIDTH], weight: f32, values: [f32; 2 * WIDTH]) -> [f32; 2 * WIDTH] {
-    for lane in 0..2 * WIDTH {
-        sums[lane] += weight * values[lane];
+struct Interpolation<'a>(&'a Gridding, &'a [Complex32], &'a mut [Complex32]);
+
+impl WithSimd for Interpolation<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(gridding, spectrum, samples) = self;
+        let order = gridding.lengths.len();
+        for (taps, sample) in gridding.taps.chunks_exact(order).zip(samples) {
+            let (last, length, mut sums) =
+                (&taps[order - 1], gridding.lengths[order - 1], [Complex32::ZERO; WIDTH]);
+            let (first, mut wrapped) = (last.first as usize, Complex32::ZERO);
+            gridding.for_rows(
+                taps,
+                #[inline(always)]
+                |start, weight| match spectrum[start + first..start + length].first_chunk() {
+                    Some(&run) => sums = add_scaled(simd, sums, weight, run),
+                    None => {
+                        last.for_cells(length, |cell, own| wrapped += spectrum[start + cell] * (own * weight))
+                    }
+                },
+            );
+            *sample =
+                sums.iter().zip(last.weights).fold(wrapped, |total, (sum, weight)| total + sum * weight);
+        }
     }
-    sums
+}
+
+struct Spreading<'a>(&'a Gridding, &'a [Complex32], &'a mut [Complex32]);
+
+impl WithSimd for Spreading<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(gridding, samples, spectrum) = self;
+        let order = gridding.lengths.len();
+        for (taps, sample) in gridding.taps.chunks_exact(order).zip(samples) {
+            let (last, length) = (&taps[order - 1], gridding.lengths[order - 1]);
+            let shares = last.weights.map(|weight| sample * weight);
+            gridding.for_rows(
+                taps,
+                #[inline(always)]
+                |start, weight| match spectrum[start + last.first as usize..start + length].first_chunk_mut()
+                {
+                    Some(run) => *run = add_scaled(simd, *run, weight, shares),
+                    None => {
+                        last.for_cells(length, |cell, own| spectrum[start + cell] += sample * (own * weight))
+                    }
+                },
+            );
+        }
+    }
 }

@@ -6,6 +6,7 @@ use tensor_core::{Error, Result, memory};
 
 use super::grid::{Grid, Side};
 use super::gridding::{Gridding, Kernel, oversampled};
+use super::plans::Plan;
 use super::{FourierFilter, fibres, toeplitz};
 use crate::stages::Direction;
 
@@ -35,7 +36,7 @@ pub struct FourierSamples {
 
 #[derive(Clone)]
 enum Places {
-    /// In the spectrum, which has zero frequency first.
+    /// In the spectrum, which is in the plans' order.
     OnGrid(Vec<u32>),
     OffGrid {
         points: Array2<f32>,
@@ -48,9 +49,17 @@ impl FourierSamples {
     pub fn on_grid(mask: ArrayViewD<'_, bool>) -> Result<Self> {
         let shape = mask.shape();
         let grid = centred_grid(shape, |size| size)?;
-        let mask = mask.as_standard_layout();
-        let places = grid.places().zip(&mask).filter(|(_, is_sampled)| **is_sampled);
-        let places = Places::OnGrid(places.map(|(place, _)| place as u32).collect());
+        let mut own: Vec<Vec<usize>> = shape.iter().map(|&size| spectrum_places(size)).collect();
+        let columns = own.pop().unwrap_or_default();
+        let rows = own.iter().fold(vec![0], |rows, own| {
+            rows.iter().flat_map(|row| own.iter().map(move |place| row * own.len() + place)).collect()
+        });
+        let mut places = Vec::new();
+        for (row, mask) in rows.iter().zip(mask.rows()) {
+            let sampled = columns.iter().zip(mask).filter(|(_, is_sampled)| **is_sampled);
+            places.extend(sampled.map(|(column, _)| (row * columns.len() + column) as u32));
+        }
+        let places = Places::OnGrid(places);
         Ok(Self::new(shape, grid, shape.iter().map(|&size| vec![1.0; size]).collect(), places))
     }
 
@@ -101,10 +110,17 @@ impl FourierSamples {
             Places::OnGrid(places) => places,
             Places::OffGrid { points, .. } => return points.clone(),
         };
-        Array2::from_shape_fn((places.len(), self.shape.len()), |(sample, mode)| {
-            let (size, stride) = (self.shape[mode], self.shape[mode + 1..].iter().product::<usize>());
-            ((places[sample] as usize / stride + size / 2) % size) as f32 - (size / 2) as f32
-        })
+        let mut frequencies = Array2::zeros((places.len(), self.shape.len()));
+        for (mode, &size) in self.shape.iter().enumerate() {
+            let (mut at_place, stride) = (vec![0.0; size], self.shape[mode + 1..].iter().product::<usize>());
+            for (index, place) in spectrum_places(size).into_iter().enumerate() {
+                at_place[place] = index as f32 - (size / 2) as f32;
+            }
+            for (frequency, &place) in frequencies.column_mut(mode).iter_mut().zip(places) {
+                *frequency = at_place[place as usize / stride % size];
+            }
+        }
+        frequencies
     }
 
     /// Overwrites `samples` with `A image`.
@@ -181,6 +197,12 @@ impl FourierSamples {
         Error::check_shape("the image", &[image.len()], &[self.shape.iter().product()])?;
         Error::check_shape("the array of samples", &[samples.len()], &[self.len()])
     }
+}
+
+/// For each centred index along a mode, its place in the spectrum.
+fn spectrum_places(size: usize) -> Vec<usize> {
+    let plan = Plan::shared(size);
+    (0..size).map(|index| plan.place((index + size - size / 2) % size)).collect()
 }
 
 fn centred_grid(shape: &[usize], length: fn(usize) -> usize) -> Result<Grid> {

@@ -54,15 +54,24 @@ fn by_tiles(
         }
         return;
     }
-    // The last tile along each side overlaps the one before it.
-    for row in (0..rows).step_by(TILE).map(|row| row.min(rows - TILE)) {
-        for column in (0..columns).step_by(TILE).map(|column| column.min(columns - TILE)) {
-            let mut tile = [[Complex32::ZERO; TILE]; TILE];
-            for (line, values) in tile.iter_mut().enumerate() {
-                values.copy_from_slice(&from[(row + line) * from_pitch + column..][..TILE]);
-            }
-            for (line, values) in turn(tile).iter().enumerate() {
-                to[(column + line) * to_pitch + row..][..TILE].copy_from_slice(values);
+    assert!((rows - 1) * from_pitch + columns <= from.len() && (columns - 1) * to_pitch + rows <= to.len());
+    // Two tiles at a time fill whole cache lines, which a pitch of a power of two would evict between visits.
+    for pair in (0..rows).step_by(2 * TILE) {
+        for column in (0..columns).step_by(TILE) {
+            for row in [pair, pair + TILE] {
+                // The last tiles along each side overlap those before them.
+                let (row, column) = (row.min(rows - TILE), column.min(columns - TILE));
+                // SAFETY: the tile lies in the block, and the block in both slices by the assertion above. Checking each
+                // line of a tile takes longer than moving it.
+                #[allow(unsafe_code)]
+                unsafe {
+                    let from = from.as_ptr().add(row * from_pitch + column);
+                    let to = to.as_mut_ptr().add(column * to_pitch + row);
+                    let line = |line: usize| from.add(line * from_pitch).cast::<[Complex32; TILE]>().read();
+                    for (line, values) in turn([line(0), line(1), line(2), line(3)]).into_iter().enumerate() {
+                        to.add(line * to_pitch).cast::<[Complex32; TILE]>().write(values);
+                    }
+                }
             }
         }
     }

@@ -134,8 +134,8 @@ proptest! {
 }
 
 #[test]
-fn sizes_with_large_prime_factors() {
-    for shape in [[46, 39], [3, 230], [156, 5], [37, 22]] {
+fn sizes_that_take_a_path_of_their_own() {
+    for shape in [[46, 39], [3, 230], [156, 5], [68, 2], [2, 169], [266, 2], [2, 195], [3, 256], [37, 22]] {
         [[true, true], [true, false], [false, true]].iter().for_each(|varies| check_mask(&shape, varies));
     }
 }
