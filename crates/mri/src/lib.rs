@@ -1,0 +1,3 @@
+//! Reconstruction of magnetic resonance images from undersampled k-space.
+
+pub mod coils;

@@ -1,0 +1,3 @@
+//! The tests of `mri`.
+
+mod coils;
