@@ -42,6 +42,17 @@ pub(crate) trait Lanes: Copy + Send + Sync {
         // SAFETY: the caller vouches for the range, and any bits are a vector.
         unsafe { values.as_ptr().add(start).cast::<Self::Vector>().read_unaligned() }
     }
+
+    /// Writes the values from `start` on.
+    ///
+    /// # Safety
+    /// `values` has a whole vector there.
+    #[inline(always)]
+    unsafe fn store(self, values: &mut [f32], start: usize, vector: Self::Vector) {
+        debug_assert!(start + Self::COUNT <= values.len());
+        // SAFETY: the caller vouches for the range, and a vector is plain values.
+        unsafe { values.as_mut_ptr().add(start).cast::<Self::Vector>().write_unaligned(vector) }
+    }
 }
 
 /// Work that is written once for every width.

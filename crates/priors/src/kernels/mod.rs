@@ -3,6 +3,7 @@
 mod blocks;
 mod lanes;
 mod matching;
+mod product;
 mod shrinkage;
 #[cfg(test)]
 mod tests;
@@ -10,4 +11,5 @@ mod tests;
 pub(crate) use blocks::SIDE;
 pub(crate) use lanes::{Kernel, Lanes, WIDEST, dispatch};
 pub(crate) use matching::{Matching, ROWS, Window};
+pub(crate) use product::{Left, product};
 pub(crate) use shrinkage::{Shrinkage, Threshold};

@@ -5,7 +5,7 @@ use tensor_core::linalg::svd;
 use tensor_core::random::Stream;
 
 use super::lanes::{Lanes, Plain};
-use super::{Matching, ROWS, SIDE, Shrinkage, Threshold, WIDEST, Window};
+use super::{Left, Matching, ROWS, SIDE, Shrinkage, Threshold, WIDEST, Window, product};
 
 macro_rules! at_every_width {
     ($check:ident) => {
@@ -96,6 +96,32 @@ fn matching_finds_the_nearest_patches() {
             group.contains(&(window.reference as u32))
                 && group.iter().all(|&start| all.contains(&(start as usize)))
         );
+    }
+    at_every_width!(check);
+}
+
+#[test]
+fn the_product_of_strided_and_transposed_matrices_is_the_plain_one() {
+    fn check<L: Lanes>(lanes: L) {
+        for (rows, inner, width) in [(1, 5, 3), (9, 1, 16), (13, 22, 50), (8, 7, 100)] {
+            let (mut stream, stride) = (Stream::new(0, "product"), usize::next_multiple_of(width, WIDEST));
+            let [left, right] = [(inner, rows + 2), (inner, stride)]
+                .map(|shape| stream.gaussian(shape).mapv(|draw| draw as f32));
+            let mut out = Array2::zeros((rows, stride + WIDEST));
+            let factor = Left::new(left.as_slice().unwrap(), [inner, rows], rows + 2).transposed();
+            product(
+                lanes,
+                out.as_slice_mut().unwrap(),
+                factor,
+                right.as_slice().unwrap(),
+                width,
+                [stride + WIDEST, stride],
+            );
+            let expected = left.t().dot(&right);
+            assert!(
+                ndarray::indices((rows, width)).into_iter().all(|at| (out[at] - expected[at]).abs() < 1e-4)
+            );
+        }
     }
     at_every_width!(check);
 }

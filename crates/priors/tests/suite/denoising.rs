@@ -1,5 +1,6 @@
 //! The priors by themselves, and the denoiser.
 
+use operators::Complex32;
 use priors::ndarray::{Array1, Array3, ArrayD, ArrayViewMutD, Axis};
 use priors::tensor_core::Factored;
 use priors::tensor_core::metrics::relative_error;
@@ -108,4 +109,31 @@ fn tiles_keep_a_series_of_locally_low_rank_and_remove_its_noise() {
     let mut kept = truth.index_axis(Axis(2), 3).mapv(|value| value as f32);
     tiles.shrink(kept.view_mut(), 0.0).unwrap();
     assert!(relative_error(&kept.mapv(f64::from), &truth.index_axis(Axis(2), 3)).unwrap() < 1e-6);
+}
+
+#[test]
+fn complex_tiles_keep_a_long_series_at_no_noise_and_shrink_it_whatever_its_phase() {
+    let course =
+        |column: usize, frame: usize| Complex32::cis(frame as f32 * if column < 11 { 0.3 } else { -0.9 });
+    let truth = Array3::from_shape_fn((21, 23, 70), |(row, column, frame)| {
+        course(column, frame) * (row as f32 / 9.0).cos()
+    });
+    let draws = noisy(&ndarray::ArrayD::zeros(vec![21, 23, 70, 2]), 0.1);
+    let given = Array3::from_shape_fn(truth.dim(), |(row, column, frame)| {
+        let [re, im] = [0, 1].map(|part| draws[[row, column, frame, part]] as f32);
+        truth[[row, column, frame]] + Complex32::new(re, im)
+    });
+    let shrunk = |mut series: Array3<Complex32>, noise: f32| {
+        let mut tiles = Tiles::new(0);
+        (0..3).for_each(|_| tiles.shrink_complex(series.view_mut(), noise).unwrap());
+        series
+    };
+    let distance = |first: &Array3<Complex32>, second: &Array3<Complex32>| {
+        (first - second).mapv(|miss| miss.norm_sqr()).sum().sqrt()
+    };
+    let (noise, result) = (distance(&given, &truth), shrunk(given.clone(), 0.14));
+    assert!(distance(&shrunk(given.clone(), 0.0), &given) < 1e-4 * noise);
+    assert!(distance(&result, &truth) < 0.4 * noise);
+    let turn = Complex32::cis(1.0);
+    assert!(distance(&shrunk(given * turn, 0.14), &(result * turn)) < 0.01 * noise);
 }
