@@ -113,6 +113,14 @@ pub struct Recovery {
     pub residual: f64,
 }
 
+impl Recovery {
+    /// A tensor of which nothing is known yet, for a solver to fill in the rest.
+    pub fn new(field: Field) -> Self {
+        let estimated_error = Err(Unestimated::CutShort);
+        Self { field, noise: 0.0, validation_error: None, estimated_error, residual: f64::NAN }
+    }
+}
+
 /// Why there is no estimated error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -129,6 +137,12 @@ pub enum Unestimated {
     NothingPredicted,
     /// The check did not respond, as when held-out measurements follow from the others.
     NoResponse,
+    /// Only low frequencies were measured, so nothing shows how much fine detail there is.
+    DetailUnseen,
+    /// Some of the lowest frequencies were not measured, and nothing that was is like them.
+    CentreUnseen,
+    /// The result misses the measurements by far more than their noise.
+    Misfit,
 }
 
 impl fmt::Display for Unestimated {
@@ -140,6 +154,9 @@ impl fmt::Display for Unestimated {
             Self::LargeGap => "no measurement sees a part of the picture, so what is there is a guess",
             Self::NothingPredicted => "held-out measurements are predicted hardly better than by a constant, so little was recovered",
             Self::NoResponse => "the result does not respond to the check on it",
+            Self::CentreUnseen => "some of the lowest frequencies were not measured, and they may hold much of the image",
+            Self::Misfit => "the result misses the measurements by far more than their noise, so the coil maps or the trajectory may be wrong",
+            Self::DetailUnseen => "only low frequencies were measured, so nothing shows how much fine detail is lost",
         })
     }
 }

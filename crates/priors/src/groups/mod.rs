@@ -53,6 +53,20 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// A loop's on one picture. Successive calls make up for sparse patches.
+    pub(crate) const PICTURE_LOOP: Self = Self {
+        depth: 1,
+        shapes: &[[8, 8], [6, 4], [4, 8]],
+        window: [1, 32, 32],
+        adjacent: [0, 0],
+        step: 6,
+        members: 32,
+        jitter: 3,
+        period: 6,
+        contrast: 0.0,
+        relaxation: 1.45,
+    };
+
     /// A denoiser's, which must cover every pixel many times in one call.
     pub(crate) fn dense(scene: Scene) -> Self {
         let picture = Self {
@@ -79,6 +93,14 @@ impl Groups {
     /// With the settings that suit denoising.
     pub fn new(scene: Scene, seed: u64) -> Self {
         Self::with(scene, Settings::dense(scene), seed)
+    }
+
+    /// With the settings that suit a loop on complex images, given as rows × columns × so many frames × the two parts.
+    pub fn complex(frames: usize, seed: u64) -> Self {
+        let picture = Settings::PICTURE_LOOP;
+        let series =
+            Settings { shapes: &[[8, 8], [4, 4]], window: [8, 16, 16], step: 10, period: 9, ..picture };
+        Self::with(Scene::Video, if frames > 1 { series } else { picture }, seed)
     }
 
     pub(crate) fn with(scene: Scene, settings: Settings, seed: u64) -> Self {

@@ -34,18 +34,7 @@ impl Schedule {
     }
 
     pub(super) fn new(scene: Scene, iterations: usize) -> Self {
-        let groups = Settings {
-            depth: 1,
-            shapes: &[[8, 8], [6, 4], [4, 8]],
-            window: [1, 32, 32],
-            adjacent: [0, 0],
-            step: 6,
-            members: 32,
-            jitter: 3,
-            period: 6,
-            contrast: 0.0,
-            relaxation: 1.45,
-        };
+        let groups = Settings::PICTURE_LOOP;
         let usual = match scene {
             Scene::Picture => Self {
                 iterations: 72,
