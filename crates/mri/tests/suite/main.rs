@@ -1,3 +1,6 @@
 //! The tests of `mri`.
 
 mod coils;
+mod phantom;
+mod reconstruction;
+mod scans;
