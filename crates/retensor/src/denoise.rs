@@ -5,7 +5,7 @@ use priors::{Denoiser, Noisy, Quality, Recovery, Scene};
 use tensor_core::{Error, Model, Result};
 
 use crate::session::Session;
-use crate::{ModelKind, Options, Outcome, SolverKind, scenes};
+use crate::{Options, Outcome, scenes};
 
 /// The rows and columns on which it is tried whether the last mode is frames or bands.
 const TRIAL_SIDE: usize = 48;
@@ -15,15 +15,7 @@ const TRIAL_SIDE: usize = 48;
 /// The noise is estimated, for each slice along the last mode where it differs, unless it is [given](Options::noise).
 /// See [`Denoiser`] for the method.
 pub fn denoise<D: Dimension>(tensor: &ArrayRef<f64, D>, options: &Options) -> Result<Outcome> {
-    let Options { model, rank, solver, start, non_negative, sum_to_one, .. } = options;
-    let has_solver = solver.is_some_and(|solver| solver != SolverKind::PlugAndPlay) || options.is_poisson();
-    if *model != ModelKind::Auto
-        || rank.is_some()
-        || has_solver
-        || start.is_some()
-        || *non_negative
-        || *sum_to_one
-    {
+    if !scenes::leaves_priors_open(options) || options.start.is_some() {
         return Err(Error::invalid(
             "a model, rank, solver, start, loss or constraint",
             "given",

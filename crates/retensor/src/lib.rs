@@ -5,6 +5,7 @@
 //! | Fill in missing entries | Some entries | [`complete`] |
 //! | Undo a linear measurement | An operator and its output | [`recover`], [`recover_local`] |
 //! | Undo a compressive camera | An [`Instrument`] and its recording | [`reconstruct`] |
+//! | Undo accelerated MRI | Complex k-space, as a [scan](mri::Scan) | [`reconstruct_mri`] |
 //! | Remove noise | A picture, a video, a volume or a cube | [`denoise`] |
 //! | Find the factors | The whole tensor, or its non-zeros | [`decompose`], [`decompose_sparse`] |
 //! | Find the materials | A hyperspectral scene | [`unmix`] |
@@ -59,7 +60,7 @@ pub use options::Options;
 pub use outcome::{Candidate, Outcome, Outlier};
 pub use priors::{Prior, Quality};
 pub use rank::Rank;
-pub use recover::{reconstruct, recover, recover_local};
+pub use recover::{reconstruct, reconstruct_mri, recover, recover_local};
 pub use search::{Arena, Contender, Fitting, Halt, Next, Trial};
 pub use solver_core::{Cancel, StopReason};
 pub use tensor_core::{Error, Factored, Model, Result};
@@ -68,6 +69,6 @@ pub use tuning::Tuning;
 pub use update::Update;
 pub use warning::Warning;
 pub use {
-    btd_solvers, estimators, kriging, ndarray, operators, priors, sensing, solver_core, tensor_core,
+    btd_solvers, estimators, kriging, mri, ndarray, operators, priors, sensing, solver_core, tensor_core,
     tubal_solvers, tucker_solvers,
 };

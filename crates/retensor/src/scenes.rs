@@ -7,7 +7,7 @@ use priors::{Prior, Recovery, Scene};
 use tensor_core::{Error, Result};
 
 use crate::session::Session;
-use crate::{Options, Warning};
+use crate::{ModelKind, Options, SolverKind, Warning};
 
 /// A caller's prior. Each clone starts from the prior as it was given.
 pub(crate) struct OwnPrior {
@@ -31,6 +31,15 @@ impl Prior for OwnPrior {
     fn shrink(&mut self, tensor: ArrayViewMutD<'_, f32>, noise: f32) -> Result<()> {
         self.own.get_mut().unwrap_or_else(PoisonError::into_inner).shrink(tensor, noise)
     }
+}
+
+/// Whether the options name no model, rank, other solver, loss or constraint.
+pub(crate) fn leaves_priors_open(options: &Options) -> bool {
+    let Options { model, rank, solver, non_negative, sum_to_one, .. } = options;
+    *model == ModelKind::Auto
+        && rank.is_none()
+        && solver.is_none_or(|solver| solver == SolverKind::PlugAndPlay)
+        && !(*non_negative || *sum_to_one || options.is_poisson())
 }
 
 /// Where the modes may mean several things, a quick `trial` of each decides. A caller's prior does not need to know.

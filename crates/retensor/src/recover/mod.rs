@@ -1,5 +1,6 @@
 //! Recovery from linear measurements: by a low-rank model, or under the priors for real scenes.
 
+mod kspace;
 mod low_rank;
 mod row_space;
 mod scene;
@@ -10,6 +11,7 @@ use priors::Recovery;
 use sensing::{Operator, Problem, Slicewise};
 use tensor_core::Result;
 
+pub use self::kspace::reconstruct_mri;
 use self::low_rank::Recovered;
 use self::scene::{looks_smooth, may_have_low_rank, takes_priors};
 use crate::instrument::{Instrument, Recording};

@@ -9,7 +9,7 @@ use tensor_core::{Error, Factored, Field, Model, Result};
 use super::low_rank::Recovered;
 use crate::instrument::Recording;
 use crate::session::Session;
-use crate::{Candidate, ModelKind, Options, SolverKind, scenes};
+use crate::{Candidate, Options, scenes};
 
 /// Neighbouring entries of a scene correlate by more than this.
 const CORRELATION: f64 = 0.5;
@@ -20,12 +20,8 @@ const GAP: f64 = 5.0;
 
 /// Whether the options and the shape leave the priors open. Fails if they are asked for and cannot be had.
 pub(super) fn takes_priors(options: &Options, shape: &[usize], is_distributed: bool) -> Result<bool> {
-    let Options { model, rank, solver, non_negative, sum_to_one, start, .. } = options;
-    let is_open = *model == ModelKind::Auto
-        && rank.is_none()
-        && solver.is_none_or(|solver| solver == SolverKind::PlugAndPlay)
-        && matches!(start, None | Some(Model::Field(_)))
-        && !(*non_negative || *sum_to_one || options.is_poisson());
+    let is_open =
+        scenes::leaves_priors_open(options) && matches!(options.start, None | Some(Model::Field(_)));
     let reason = if !is_open {
         "they cannot go with a model, a rank, another solver or a constraint"
     } else if is_distributed {
