@@ -1,6 +1,6 @@
 //! Files as bytes, read without trusting the sizes that they declare.
 
-use std::io::{BufWriter, Read, Write};
+use std::io::{BufRead, BufReader, BufWriter, Cursor, Read, Seek, Write};
 use std::path::Path;
 
 use tensor_core::memory;
@@ -20,9 +20,7 @@ pub(crate) struct Fields<'a> {
 impl<'a> Fields<'a> {
     pub(crate) fn slice(self, offset: usize, len: usize) -> Parsed<&'a [u8]> {
         let end = offset.saturating_add(len);
-        self.bytes.get(offset..end).ok_or_else(|| {
-            fault!("the file is truncated: it declares data up to byte {end}, and has {}", self.bytes.len())
-        })
+        check_end(end, self.bytes.len()).map(|()| &self.bytes[offset..end])
     }
 
     /// The bytes of a number, least significant first.
@@ -92,6 +90,29 @@ pub(crate) fn expect_end(stream: &mut impl Read, padding: u64) -> Parsed<()> {
 pub(crate) fn load(path: &Path) -> Parsed<Vec<u8>> {
     memory::check_fits("the file", &[std::fs::metadata(path)?.len() as usize / size_of::<f64>()])?;
     Ok(std::fs::read(path)?)
+}
+
+pub(crate) trait Seekable: BufRead + Seek {}
+
+impl<T: BufRead + Seek> Seekable for T {}
+
+/// A file as a stream, and its length. A pipe, which has no length and cannot go back, is loaded.
+pub(crate) fn open(path: &Path) -> Parsed<(Box<dyn Seekable>, usize)> {
+    let about = std::fs::metadata(path)?;
+    if about.is_file() {
+        return Ok((Box::new(BufReader::new(std::fs::File::open(path)?)), about.len() as usize));
+    }
+    let bytes = load(path)?;
+    let len = bytes.len();
+    Ok((Box::new(Cursor::new(bytes)), len))
+}
+
+/// Fails if a file of `file_len` bytes ends before `end`.
+pub(crate) fn check_end(end: usize, file_len: usize) -> Parsed<()> {
+    if end > file_len {
+        return Err(fault!("the file is truncated: it declares data up to byte {end}, and has {file_len}"));
+    }
+    Ok(())
 }
 
 pub(crate) type File = BufWriter<std::fs::File>;

@@ -6,7 +6,6 @@ use ndarray::{Array, Array0, Array1, Array2, ArrayD, ArrayViewD, Dimension, arr0
 use tensor_core::{Average, Cp, Factored, Field, Ll1, Model, Transform, Transformed, Tubal, Tucker};
 
 use crate::bytes::File;
-use crate::bytes::load;
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::numpy::{Archive, ArchiveWriter};
@@ -52,9 +51,7 @@ impl SavedModel {
     /// Opens a model saved by this or any earlier version.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        load(path)
-            .and_then(|bytes| Reader(Archive::new(&bytes)?).saved_model())
-            .map_err(|fault| fault.at(path))
+        Archive::new(path).and_then(|archive| Reader(archive).saved_model()).map_err(|fault| fault.at(path))
     }
 
     pub(crate) fn write(&self, out: &mut File) -> Parsed<()> {
@@ -152,9 +149,9 @@ fn write_transform(writer: &mut ArchiveWriter<'_>, prefix: &str, transform: &Tra
     writer.numbers(&name("gain"), &arr0(transform.gain()), Element::F64)
 }
 
-struct Reader<'a>(Archive<'a>);
+struct Reader(Archive);
 
-impl Reader<'_> {
+impl Reader {
     fn has(&self, name: &str) -> bool {
         self.0.names().iter().any(|own| own == name)
     }

@@ -3,13 +3,14 @@
 //! The header is carried over whole, so the affine and everything else in it is kept.
 
 use std::io::{Read, Write};
+use std::path::Path;
 
 use flate2::Compression;
 use flate2::read::MultiGzDecoder;
 use flate2::write::GzEncoder;
 use ndarray::ArrayD;
 
-use crate::bytes::{Fields, entry_count, expect_end, take};
+use crate::bytes::{Fields, entry_count, expect_end, open, take};
 use crate::element::{Codes, Element, Element::*};
 use crate::error::{Parsed, fault};
 use crate::{Dataset, Metadata};
@@ -115,10 +116,11 @@ impl Header {
     }
 }
 
-pub(crate) fn read(bytes: &[u8]) -> Parsed<Dataset> {
-    let is_compressed = bytes.starts_with(b"\x1f\x8b");
+pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
+    let (mut file, _) = open(path)?;
+    let is_compressed = file.fill_buf()?.starts_with(b"\x1f\x8b");
     let mut stream: Box<dyn Read> =
-        if is_compressed { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) };
+        if is_compressed { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
     let header = Header::read(&mut stream)?;
     let (layout, dim) = (header.layout, header.get(header.layout.dim, 8));
     let sizes = dim

@@ -88,10 +88,10 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
             return MappedArray::map(path)?.share(options);
         }
         Format::Npy => MappedArray::map(path)?.to_dataset()?,
-        Format::Npz => numpy::read_archive(&load(path)?, &wanted)?,
-        Format::Mat => mat::read(load(path)?, &wanted)?,
+        Format::Npz => numpy::read_archive(path, &wanted)?,
+        Format::Mat => mat::read(path, &wanted)?,
         Format::Envi => envi::read(path)?,
-        Format::Nifti | Format::NiftiGz => nifti::read(&load(path)?)?,
+        Format::Nifti | Format::NiftiGz => nifti::read(path)?,
         Format::Video => video::read(&load(path)?)?,
         Format::Png | Format::Tiff | Format::Jpeg => picture::read(path)?,
         Format::Folder => read_folder(path, options)?,

@@ -1,12 +1,12 @@
 //! Level 5 (MATLAB's `-v6` and `-v7`): tagged elements, each perhaps compressed.
 
-use std::io::{Read, Write};
+use std::io::{Read, SeekFrom, Write};
 
 use flate2::read::ZlibDecoder;
 use ndarray::ArrayD;
 use tensor_core::memory;
 
-use crate::bytes::{Fields, entry_count, expect_end, take};
+use crate::bytes::{Fields, Seekable, check_end, entry_count, expect_end, take};
 use crate::element::{Codes, Element, Element::*};
 use crate::error::{Parsed, fault};
 use crate::sparse::{Compressed, Lanes};
@@ -58,15 +58,22 @@ struct Variable<'a> {
 
 impl<'a> Variable<'a> {
     /// The variable at `offset`, and the offset of the next one.
-    fn at(file: Fields<'a>, offset: usize) -> Parsed<(Self, usize)> {
-        let (kind, len) = (file.u32(offset)?, file.u32(offset + 4)?);
-        let body = file.slice(offset + 8, len)?;
-        let mut variable = Self { stream: Box::new(body), big_endian: file.big_endian, remaining: len };
+    fn at(
+        file: &'a mut dyn Seekable,
+        file_len: usize,
+        big_endian: bool,
+        offset: usize,
+    ) -> Parsed<(Self, usize)> {
+        file.seek(SeekFrom::Start(offset as u64))?;
+        let tag = Fields { bytes: &take(&mut &mut *file, 8)?, big_endian };
+        let (kind, len) = (tag.u32(0)?, tag.u32(4)?);
+        check_end(offset + 8 + len, file_len)?;
+        let mut variable = Self { stream: Box::new(file.take(len as u64)), big_endian, remaining: len };
         match kind {
             MATRIX => Ok((variable, offset + 8 + len.next_multiple_of(8))),
             COMPRESSED => {
-                variable.stream = Box::new(ZlibDecoder::new(body));
-                variable.remaining = Fields { bytes: &take(&mut variable.stream, 8)?, ..file }.u32(4)?;
+                variable.stream = Box::new(ZlibDecoder::new(variable.stream));
+                variable.remaining = Fields { bytes: &take(&mut variable.stream, 8)?, big_endian }.u32(4)?;
                 Ok((variable, offset + 8 + len))
             }
             _ => Err(fault!("the file is damaged: the element at byte {offset} is not a variable")),
@@ -146,14 +153,19 @@ impl<'a> Variable<'a> {
     }
 }
 
-pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset)> {
-    let big_endian = match bytes.get(124..HEADER) {
+pub(super) fn read(
+    file: &mut dyn Seekable,
+    file_len: usize,
+    start: &[u8],
+    wanted: &Wanted<'_>,
+) -> Parsed<(String, Dataset)> {
+    let big_endian = match start.get(124..HEADER) {
         Some(b"\x00\x01IM") => false,
         Some(b"\x01\x00MI") => true,
         _ => {
             return Err(fault!(
                 "{}",
-                if bytes.starts_with(b"MATLAB") {
+                if start.starts_with(b"MATLAB") {
                     "the file is truncated or damaged"
                 } else {
                     "it is not a .mat file"
@@ -161,14 +173,13 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset
             ));
         }
     };
-    let (file, mut arrays, mut offsets, mut offset) =
-        (Fields { bytes, big_endian }, Vec::new(), Vec::new(), HEADER);
-    while offset < bytes.len() {
-        let (mut variable, next) = Variable::at(file, offset)?;
+    let (mut arrays, mut offsets, mut offset) = (Vec::new(), Vec::new(), HEADER);
+    while offset < file_len {
+        let (mut variable, next) = Variable::at(file, file_len, big_endian, offset)?;
         arrays.push(variable.describe()?.0);
         offsets.push(std::mem::replace(&mut offset, next));
     }
-    let (mut variable, _) = Variable::at(file, offsets[wanted.choose(&arrays)?])?;
+    let (mut variable, _) = Variable::at(file, file_len, big_endian, offsets[wanted.choose(&arrays)?])?;
     let (array, class) = variable.describe()?;
     if array.unfit == Some(SPARSE) {
         let columns = variable.columns(class)?;

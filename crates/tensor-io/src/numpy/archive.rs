@@ -1,6 +1,7 @@
 //! `.npz`: a zip archive of `.npy` files.
 
-use std::io::{Cursor, Read, Write};
+use std::io::{Read, Write};
+use std::path::Path;
 
 use ndarray::{ArrayD, ArrayRef, Dimension};
 use zip::write::SimpleFileOptions;
@@ -8,27 +9,29 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::header::{self, Content, Header};
 use super::scipy;
-use crate::bytes::File;
-use crate::bytes::{Fields, entry_count, expect_end, take};
+use crate::bytes::{Fields, File, Seekable, entry_count, expect_end, open, take};
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::variables::{Listed, Wanted};
 use crate::{Dataset, Metadata};
 
-pub(crate) struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
+pub(crate) struct Archive {
+    zip: ZipArchive<Box<dyn Seekable>>,
+}
 
-impl<'a> Archive<'a> {
-    pub(crate) fn new(bytes: &'a [u8]) -> Parsed<Self> {
-        Ok(Self(ZipArchive::new(Cursor::new(bytes))?))
+impl Archive {
+    pub(crate) fn new(path: &Path) -> Parsed<Self> {
+        let (stream, _) = open(path)?;
+        Ok(Self { zip: ZipArchive::new(stream)? })
     }
 
     pub(crate) fn names(&self) -> Vec<String> {
-        self.0.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned())).collect()
+        self.zip.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned())).collect()
     }
 
     /// An array's header, the size of its data by the archive's index, and that data as a stream.
     fn open(&mut self, name: &str) -> Parsed<(Header, u64, impl Read)> {
-        let mut file = match self.0.by_name(&format!("{name}.npy")) {
+        let mut file = match self.zip.by_name(&format!("{name}.npy")) {
             Err(zip::result::ZipError::FileNotFound) => {
                 return Err(fault!("it has no array {}", quoted(name)));
             }
@@ -89,8 +92,9 @@ impl<'a> Archive<'a> {
     }
 }
 
-pub(crate) fn read_archive(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<Dataset> {
-    let mut archive = Archive::new(bytes)?;
+pub(crate) fn read_archive(path: &Path, wanted: &Wanted<'_>) -> Parsed<Dataset> {
+    let mut archive = Archive::new(path)?;
+    let names = archive.names();
     let list = |name: String| {
         archive.open(&name).map(|(header, ..)| header).map(|header| Listed {
             unfit: header.unfit(),
@@ -98,7 +102,6 @@ pub(crate) fn read_archive(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<Dataset>
             name,
         })
     };
-    let names = Archive::new(bytes)?.names();
     let arrays = names.into_iter().map(list).collect::<Parsed<Vec<_>>>()?;
     if wanted.variable.is_none() && scipy::is_sparse(&arrays) {
         return scipy::read(&mut archive);

@@ -13,7 +13,7 @@ pub(super) fn is_sparse(arrays: &[Listed]) -> bool {
     ["format", "shape", "data"].iter().all(|part| arrays.iter().any(|array| array.name == *part))
 }
 
-pub(super) fn read(archive: &mut Archive<'_>) -> Parsed<Dataset> {
+pub(super) fn read(archive: &mut Archive) -> Parsed<Dataset> {
     let format = archive.strings("format")?.concat();
     let shape: Vec<usize> = list(archive, "shape")?.into_iter().map(whole).collect::<Parsed<_>>()?;
     let (data, element) = archive.numbers("data")?;
@@ -38,12 +38,12 @@ pub(super) fn read(archive: &mut Archive<'_>) -> Parsed<Dataset> {
     Compressed { lanes, starts, indices, values }.into_dataset(&shape, element)
 }
 
-fn list(archive: &mut Archive<'_>, name: &str) -> Parsed<Vec<f64>> {
+fn list(archive: &mut Archive, name: &str) -> Parsed<Vec<f64>> {
     Ok(archive.numbers(name)?.0.into_flat().to_vec())
 }
 
 fn from_coordinates(
-    archive: &mut Archive<'_>,
+    archive: &mut Archive,
     shape: &[usize],
     values: &ArrayD<f64>,
     element: Element,
