@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayD};
 use tensor_core::memory;
 
 use crate::element::Element;
-use crate::{Metadata, Result, marks};
+use crate::{Metadata, Result, complex, marks};
 
 /// The entries of a coordinate list or of a sparse matrix. Those whose value is NaN are missing.
 #[derive(Clone, Debug, PartialEq)]
@@ -127,7 +127,7 @@ impl Dataset {
         Self::new(Values::Dense(tensor), Metadata { element, ..Metadata::default() })
     }
 
-    /// The tensor's shape.
+    /// The tensor's shape, with the mode of parts if the values are complex.
     pub fn shape(&self) -> &[usize] {
         match &self.values {
             Values::Dense(tensor) => tensor.shape(),
@@ -137,6 +137,7 @@ impl Dataset {
 
     /// Marks the entries that equal `value` as missing. It is rounded as the file's own values were.
     /// A value of 0 also marks what a sparse matrix does not list.
+    /// A complex entry is marked if its real part is `value`, and its imaginary part is 0 or `value`.
     pub fn mark_missing(&mut self, value: f64) {
         self.mark_and_count(value);
     }
@@ -144,6 +145,9 @@ impl Dataset {
     /// The same, and returns their number. In a scaled NIfTI file, `value` may be the scaled one or the stored one.
     pub fn mark_and_count(&mut self, value: f64) -> usize {
         let (unlisted, mut values) = match &mut self.values {
+            Values::Dense(tensor) if self.metadata.is_complex => {
+                return complex::clear(tensor, value, self.metadata.element);
+            }
             Values::Dense(tensor) => (0, tensor.view_mut()),
             Values::Sparse(sparse) => {
                 (if value == 0.0 { sparse.clear_unlisted() } else { 0 }, sparse.values.view_mut().into_dyn())

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use half::f16;
-use ndarray::{ArrayD, ArrayRefD, ArrayViewD, IxDyn, ShapeBuilder};
+use ndarray::{ArrayD, ArrayRefD, ArrayViewD, Axis, Ix2, IxDyn, ShapeBuilder};
 use rayon::prelude::*;
 use tensor_core::memory;
 
@@ -15,15 +15,6 @@ const RUN: usize = 1 << 15;
 /// Values that one task decodes: whole huge pages, so that no two threads wait for one.
 const TASK: usize = 1 << 19;
 
-fn decode_in_parallel(bytes: &[u8], size: usize, decode: &(dyn Fn(&[u8], &mut [f64]) + Sync)) -> Vec<f64> {
-    let mut values = memory::zeroed(bytes.len() / size);
-    values
-        .par_chunks_mut(TASK)
-        .zip(bytes.par_chunks(TASK * size))
-        .for_each(|(values, bytes)| decode(bytes, values));
-    values
-}
-
 /// Calls `visit` with the values in their logical order, a run at a time.
 fn for_each_run(
     values: ArrayViewD<f64>,
@@ -33,14 +24,30 @@ fn for_each_run(
         return values.chunks(RUN).try_for_each(visit);
     }
     let mut run = Vec::new();
-    for row in values.rows() {
+    gather(values, &mut run, visit)?;
+    visit(&run)
+}
+
+/// Goes matrix by matrix, since rows may be as short as the two parts of a complex value.
+fn gather(
+    values: ArrayViewD<f64>,
+    run: &mut Vec<f64>,
+    visit: &mut dyn FnMut(&[f64]) -> std::io::Result<()>,
+) -> std::io::Result<()> {
+    let Ok(matrix) = values.view().into_dimensionality::<Ix2>() else {
+        return match values.ndim() {
+            0 | 1 => gather(values.insert_axis(Axis(0)), run, visit),
+            _ => values.outer_iter().try_for_each(|inner| gather(inner, run, visit)),
+        };
+    };
+    for row in matrix.rows() {
         run.extend(row);
         if run.len() >= RUN {
-            visit(&run)?;
+            visit(run)?;
             run.clear();
         }
     }
-    visit(&run)
+    Ok(())
 }
 
 macro_rules! elements {
@@ -67,13 +74,11 @@ macro_rules! elements {
                 match self { $(Self::$variant => size_of::<$type>()),* }
             }
 
-            pub(crate) fn decode(self, bytes: &[u8], big_endian: bool) -> Vec<f64> {
+            pub(crate) fn decode_into(self, bytes: &[u8], big_endian: bool, values: &mut [f64]) {
                 match self {
                     $(Self::$variant => {
-                        decode_in_parallel(bytes, size_of::<$type>(), &|bytes, values| {
-                            let numbers = bytes.as_chunks().0.iter().map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) });
-                            values.iter_mut().zip(numbers.map($widen)).for_each(|(slot, value)| *slot = value);
-                        })
+                        let numbers = bytes.as_chunks().0.iter().map(|&bytes| if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) });
+                        values.iter_mut().zip(numbers.map($widen)).for_each(|(slot, value)| *slot = value);
                     })*
                 }
             }
@@ -134,7 +139,11 @@ impl Codes {
 
     /// The type to store values in, as [`Element::or_wider`] among those that the format has, and its code.
     pub(crate) fn choose(&self, preferred: Element, values: &ArrayRefD<f64>) -> (Element, usize) {
-        let element = preferred.or_wider(values);
+        self.exactly(preferred.or_wider(values))
+    }
+
+    /// This type and its code, or `f64` if the format lacks it.
+    pub(crate) fn exactly(&self, element: Element) -> (Element, usize) {
         let element = if self.code(element).is_some() { element } else { Element::F64 };
         (element, self.code(element).unwrap_or(0))
     }
@@ -154,6 +163,15 @@ impl Element {
         Self::U32,
         Self::U64,
     ];
+
+    pub(crate) fn decode(self, bytes: &[u8], big_endian: bool) -> Vec<f64> {
+        let mut values = memory::zeroed(bytes.len() / self.size());
+        values
+            .par_chunks_mut(TASK)
+            .zip(bytes.par_chunks(TASK * self.size()))
+            .for_each(|(values, bytes)| self.decode_into(bytes, big_endian, values));
+        values
+    }
 
     /// This type if it holds every value exactly, and else `f64`.
     pub(crate) fn or_wider(self, values: &ArrayRefD<f64>) -> Self {

@@ -10,6 +10,7 @@ pub(crate) enum Format {
     Npz,
     Mat,
     Envi,
+    Cfl,
     Nifti,
     NiftiGz,
     Video,
@@ -27,17 +28,23 @@ pub(crate) enum Format {
 }
 
 impl Format {
+    pub(crate) fn holds_complex(self) -> bool {
+        use Format::*;
+        matches!(self, Npy | Npz | Mat | Cfl | Nifti | NiftiGz | Hdf5)
+    }
+
     pub(crate) fn of(path: &Path) -> Parsed<Self> {
         use Format::*;
         let name = path.to_string_lossy().to_lowercase();
         if path.is_dir() || name.ends_with(std::path::is_separator) {
             return Ok(Folder);
         }
-        let endings: [(&[&str], Self); 17] = [
+        let endings: [(&[&str], Self); 18] = [
             (&[".npy"], Npy),
             (&[".npz"], Npz),
             (&[".mat"], Mat),
             (&[".hdr", ".img", ".bil", ".bip", ".bsq"], Envi),
+            (&[".cfl"], Cfl),
             (&[".nii"], Nifti),
             (&[".nii.gz"], NiftiGz),
             (&[".y4m"], Video),
@@ -53,6 +60,7 @@ impl Format {
             (&[".jpg", ".jpeg"], Jpeg),
         ];
         match endings.iter().find(|(endings, _)| endings.iter().any(|ending| name.ends_with(ending))) {
+            Some((_, Envi)) if name.ends_with(".hdr") && crate::bart::is_header(path) => Ok(Cfl),
             Some(&(_, format)) => Ok(format),
             None if crate::envi::is_data(path) => Ok(Envi),
             None if name.ends_with(".parquet") => Err(fault!(
@@ -62,7 +70,7 @@ impl Format {
                 Err(fault!("save it as .xlsx or .csv"))
             }
             None => Err(fault!(
-                "the format is not known from the name; use .npy, .npz, .mat, .nc, .h5, .hdr (ENVI), .nii, .nii.gz, .y4m, .png, .tif, .jpg, .tns, .mtx, .csv, .tsv, .xlsx, or a folder of pictures or matrices (ending in /)"
+                "the format is not known from the name; use .npy, .npz, .mat, .nc, .h5, .hdr (ENVI), .cfl (BART), .nii, .nii.gz, .y4m, .png, .tif, .jpg, .tns, .mtx, .csv, .tsv, .xlsx, or a folder of pictures or matrices (ending in /)"
             )),
         }
     }

@@ -1,9 +1,10 @@
 //! Reads and writes tensors and models in the formats that users have: NumPy, MATLAB, NetCDF, HDF5, ENVI,
-//! NIfTI, video, pictures, FROSTT coordinate lists, and long and wide tables as text or `.xlsx`.
+//! NIfTI, BART, video, pictures, FROSTT coordinate lists, and long and wide tables as text or `.xlsx`.
 //! It also reads the sparse matrices of SciPy, MATLAB and Matrix Market.
 //!
 //! Values become `f64`, and NaN marks a missing entry. What else a file says (wavelengths, an
 //! affine, a table's labels) travels in [`Metadata`] and is written back to the same format.
+//! Complex values are read on request, with a last mode of two parts: see [`ReadOptions::complex`].
 //!
 //! ```
 //! use tensor_io::ndarray::{Array3, ArrayD};
@@ -17,8 +18,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bart;
 mod bytes;
 mod commit;
+mod complex;
 mod coordinates;
 mod dataset;
 mod element;

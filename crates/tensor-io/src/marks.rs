@@ -10,13 +10,18 @@ const SIX_DIGITS: f64 = 1e-5;
 
 /// Makes NaN of the entries that equal `mark`, rounded as a value of this type is. Returns their number.
 pub(crate) fn clear<D: Dimension>(values: &mut ArrayRef<f64, D>, mark: f64, element: Element) -> usize {
+    clear_where(values, matcher(mark, element))
+}
+
+/// Tells whether a value of this type is the mark.
+pub(crate) fn matcher(mark: f64, element: Element) -> impl Fn(f64) -> bool {
     let stored = match element {
         Element::F32 => f64::from(mark as f32),
         Element::F16 => half::f16::from_f64(mark).to_f64(),
         _ => mark,
     };
     let slack = if mark.abs() > HUGE && mark.is_finite() { SIX_DIGITS * mark.abs() } else { 0.0 };
-    clear_where(values, |value| value == stored || (value - mark).abs() <= slack)
+    move |value| value == stored || (value - mark).abs() <= slack
 }
 
 /// The same for values that were stored as `(value − intercept) / slope`. The mark may be given in either unit.

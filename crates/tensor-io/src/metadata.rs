@@ -14,7 +14,12 @@ use crate::{Layout, envi};
 /// What a file says beside its values. A writer uses the part that belongs to its format.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Metadata {
+    /// For complex values, the type of a part: `F32` or `F64`.
     pub(crate) element: Element,
+    pub(crate) is_complex: bool,
+    pub(crate) mode_names: Vec<String>,
+    pub(crate) sampled_columns: Option<Vec<bool>>,
+    pub(crate) crop: Option<[usize; 2]>,
     pub(crate) variable: Option<String>,
     pub(crate) envi: Vec<(String, String)>,
     pub(crate) nifti: Option<Vec<u8>>,
@@ -41,7 +46,55 @@ pub struct Metadata {
 impl Metadata {
     /// The type that the values were stored as, by NumPy's name.
     pub fn element_type(&self) -> &'static str {
-        self.element.name()
+        match (self.is_complex, self.element) {
+            (true, Element::F32) => "complex64",
+            (true, _) => "complex128",
+            (false, element) => element.name(),
+        }
+    }
+
+    /// Whether the tensor's last mode holds the real and the imaginary part of complex values.
+    pub fn is_complex(&self) -> bool {
+        self.is_complex
+    }
+
+    /// Marks the tensor's last mode as the two parts of complex values, to be written as `complex64` or `complex128`.
+    #[must_use]
+    pub fn complex(self, single_precision: bool) -> Self {
+        Self { is_complex: true, element: if single_precision { Element::F32 } else { Element::F64 }, ..self }
+    }
+
+    /// For real values of the same modes, such as the magnitude: a tensor with no mode of parts.
+    #[must_use]
+    pub fn magnitude(self) -> Self {
+        Self { is_complex: false, ..self }
+    }
+
+    /// The name of each mode, if the format gives them a meaning, as BART and fastMRI do. The mode of parts has none.
+    pub fn mode_names(&self) -> &[String] {
+        &self.mode_names
+    }
+
+    /// Names the modes. A `.cfl` puts `row`, `column`, `depth`, `coil`, `map`, `echo`, `frame`, `slice` and
+    /// `dimension N` at BART's dimensions for them, and any other mode at the first one that is free.
+    #[must_use]
+    pub fn with_mode_names(self, names: &[impl AsRef<str>]) -> Self {
+        Self { mode_names: names.iter().map(|name| name.as_ref().to_owned()).collect(), ..self }
+    }
+
+    /// Whether each column of a fastMRI file's k-space was measured, if it has a mask.
+    pub fn sampled_columns(&self) -> Option<&[bool]> {
+        self.sampled_columns.as_deref()
+    }
+
+    /// The rows and columns that a fastMRI file's images are to be cropped to.
+    pub fn crop(&self) -> Option<[usize; 2]> {
+        self.crop
+    }
+
+    /// What still holds of the values when they have another shape.
+    pub(crate) fn of_values(&self) -> Self {
+        Self { element: self.element, is_complex: self.is_complex, ..Self::default() }
     }
 
     /// The name of the array within its file, or of a table's value column.
@@ -78,7 +131,8 @@ impl Metadata {
     /// The labels alone, so that a table of the tensor or of some of its entries is a long one.
     pub fn into_long(self) -> Self {
         let table = self.table.map(|table| Table { is_wide: false, ..table });
-        Self { table, index_bases: self.index_bases, ..Self::default() }
+        let long = Self { table, index_bases: self.index_bases, ..Self::default() };
+        if self.is_complex { long.complex(self.element == Element::F32) } else { long }
     }
 
     /// The values' units, if the file states them.

@@ -10,7 +10,7 @@ use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::numpy::{Archive, ArchiveWriter};
 use crate::table::{Key, Table};
-use crate::{Metadata, Result};
+use crate::{Metadata, Result, complex};
 
 const LATEST_VERSION: usize = 2;
 
@@ -30,7 +30,8 @@ pub struct SavedModel {
     pub stop_reason: String,
     /// Its regularization, as text. It may be empty.
     pub tuning: String,
-    /// The data's metadata. A table's labels and a `.tns` file's index bases are saved, and nothing else.
+    /// The data's metadata. A table's labels, a `.tns` file's index bases, the names of the modes and the type of
+    /// complex values are saved, and nothing else.
     pub metadata: Metadata,
     /// Its prediction intervals, as `retensor::Intervals::to_vectors` gives them. It may be empty.
     pub intervals: Vec<Vec<f64>>,
@@ -67,6 +68,13 @@ impl SavedModel {
         }
         if !self.metadata.index_bases.is_empty() {
             write_sizes(&mut writer, "index_bases", &self.metadata.index_bases)?;
+        }
+        if self.metadata.is_complex {
+            complex::value_shape(&self.model.shape(), &self.metadata)?;
+            writer.strings("complex", &[self.metadata.element_type()], &[])?;
+        }
+        if let names @ [_, ..] = self.metadata.mode_names() {
+            writer.strings("mode_names", names, &[names.len()])?;
         }
         if let Some(table) = &self.metadata.table {
             writer.strings(
@@ -193,6 +201,12 @@ impl Reader {
             Vec::new()
         };
         let table = self.has("key_names").then(|| self.table(&shape)).transpose()?;
+        let mode_names = if self.has("mode_names") { self.0.strings("mode_names")? } else { Vec::new() };
+        let mut metadata = Metadata { table, index_bases, mode_names, ..Metadata::default() };
+        if self.has("complex") {
+            metadata = metadata.complex(self.text("complex")? == "complex64");
+            complex::value_shape(&shape, &metadata)?;
+        }
         let names: Vec<String> =
             (0..).map(|number| format!("intervals_{number}")).take_while(|name| self.has(name)).collect();
         Ok(SavedModel {
@@ -203,7 +217,7 @@ impl Reader {
             model,
             stop_reason: self.text("stop_reason")?,
             tuning: self.text("tuning")?,
-            metadata: Metadata { table, index_bases, ..Metadata::default() },
+            metadata,
         })
     }
 

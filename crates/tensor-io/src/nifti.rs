@@ -10,10 +10,11 @@ use flate2::read::MultiGzDecoder;
 use flate2::write::GzEncoder;
 use ndarray::ArrayD;
 
-use crate::bytes::{Fields, entry_count, expect_end, open, take};
+use crate::bytes::{Fields, check_end, check_expansion, entry_count, expect_end, open, take};
+use crate::complex::{self, Parts};
 use crate::element::{Codes, Element, Element::*};
 use crate::error::{Parsed, fault};
-use crate::{Dataset, Metadata};
+use crate::{Dataset, Metadata, Values};
 
 const TYPES: Codes = Codes(&[
     (2, U8),
@@ -27,6 +28,8 @@ const TYPES: Codes = Codes(&[
     (1024, I64),
     (1280, U64),
 ]);
+/// By the type of a part.
+const COMPLEX_TYPES: Codes = Codes(&[(32, F32), (1792, F64)]);
 /// Extensions between the header and the data may take this many bytes.
 const MAX_EXTENSIONS: usize = 1 << 26;
 
@@ -116,8 +119,8 @@ impl Header {
     }
 }
 
-pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
-    let (mut file, _) = open(path)?;
+pub(crate) fn read(path: &Path, takes_complex: bool) -> Parsed<Dataset> {
+    let (mut file, file_len) = open(path)?;
     let is_compressed = file.fill_buf()?.starts_with(b"\x1f\x8b");
     let mut stream: Box<dyn Read> =
         if is_compressed { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
@@ -132,9 +135,13 @@ pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
         .map(|&size| size as usize)
         .collect();
     let code = header.get(layout.datatype, 1)[0] as usize;
-    let kind = if matches!(code, 32 | 1792 | 2048) { "complex" } else { "colour or unknown" };
-    let element = TYPES
-        .element(code)
+    let part = COMPLEX_TYPES.element(code);
+    if part.is_some() && !takes_complex {
+        return Err(complex::refusal());
+    }
+    let kind = if code == 2048 { "complex long double" } else { "colour or unknown" };
+    let element = part
+        .or(TYPES.element(code))
         .ok_or_else(|| fault!("its data type {code} is {kind}, and only real numbers can be read"))?;
     let gap = (header.get(layout.vox_offset, 1)[0] as usize).saturating_sub(layout.len).max(4);
     if gap > MAX_EXTENSIONS {
@@ -143,11 +150,23 @@ pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
         ));
     }
     take(&mut stream, gap)?;
-    let data = take(&mut stream, entry_count(&shape)? * element.size())?;
+    let (len, big_endian) = (entry_count(&shape)? * element.size(), header.big_endian);
+    let mut dataset = if part.is_some() {
+        if is_compressed {
+            check_expansion(2 * len, file_len)
+        } else {
+            check_end(layout.len + gap + 2 * len, file_len)
+        }?;
+        Parts::new(&shape, true)?.read_pairs(&mut stream, element, big_endian)?
+    } else {
+        Dataset::dense(
+            element.read(Fields { bytes: &take(&mut stream, len)?, big_endian }, 0, &shape, true)?,
+            element,
+        )
+    };
     if is_compressed {
         expect_end(&mut stream, 1 << 12)?;
     }
-    let mut tensor = element.read(Fields { bytes: &data, big_endian: header.big_endian }, 0, &shape, true)?;
     let scaling = match header.get(layout.slope, 2)[..] {
         [slope, intercept] if slope.is_normal() => {
             Some([slope, if intercept.is_finite() { intercept } else { 0.0 }])
@@ -155,8 +174,10 @@ pub(crate) fn read(path: &Path) -> Parsed<Dataset> {
         _ => None,
     };
     let scaling = scaling.filter(|&scaling| scaling != [1.0, 0.0]);
-    scaling.into_iter().for_each(|[slope, intercept]| tensor.mapv_inplace(|value| value * slope + intercept));
-    let mut dataset = Dataset::dense(tensor, element);
+    if let (Some([slope, intercept]), Values::Dense(tensor)) = (scaling, &mut dataset.values) {
+        // The standard scales both parts of a complex value alike.
+        tensor.mapv_inplace(|value| value * slope + intercept);
+    }
     dataset.metadata.scaling = scaling;
     dataset.metadata.nifti = Some(header.bytes);
     Ok(dataset)
@@ -173,16 +194,20 @@ pub(crate) fn write(
     let mut header = inherited
         .filter(|header| !is_large || header.layout.dim.1 == I64)
         .map_or_else(|| Header::blank(&LAYOUTS[usize::from(is_large)]), Ok)?;
-    let (layout, (element, code)) = (header.layout, TYPES.choose(metadata.element, tensor));
-    let mut dim: Vec<f64> =
-        [&[tensor.ndim()], tensor.shape()].concat().into_iter().map(|size| size as f64).collect();
+    let (layout, shape) = (header.layout, complex::value_shape(tensor.shape(), metadata)?);
+    let ((element, code), parts, stored) = if metadata.is_complex {
+        (COMPLEX_TYPES.exactly(metadata.element), 2, complex::in_fortran_order(tensor.view()))
+    } else {
+        (TYPES.choose(metadata.element, tensor), 1, tensor.t())
+    };
+    let mut dim: Vec<f64> = [&[shape.len()], shape].concat().into_iter().map(|size| size as f64).collect();
     dim.resize(8, 1.0);
     header.set(layout.dim, &dim)?;
-    header.set(layout.datatype, &[code as f64, (8 * element.size()) as f64])?;
+    header.set(layout.datatype, &[code as f64, (8 * parts * element.size()) as f64])?;
     header.set(layout.vox_offset, &[(layout.len + 4) as f64])?;
     header.set(layout.slope, &[1.0, 0.0])?;
     let write_all = |out: &mut dyn Write| -> Parsed<()> {
-        Ok([&header.bytes, &vec![0; 4], &header.encode(element, tensor.t())?]
+        Ok([&header.bytes, &vec![0; 4], &header.encode(element, stored.view())?]
             .iter()
             .try_for_each(|part| out.write_all(part))?)
     };

@@ -46,12 +46,21 @@ pub struct ReadOptions {
     pub(crate) date_order: Option<DateOrder>,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) share: Option<(usize, usize)>,
+    pub(crate) complex: bool,
 }
 
 impl ReadOptions {
     /// The defaults.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Reads complex values, which are otherwise refused. They get one more last mode, of their real and imaginary
+    /// parts, and [`Metadata::is_complex`](crate::Metadata::is_complex) says so. A real file stays real.
+    ///
+    /// The array keeps the order that it has in its file, with the two parts of a value side by side in memory.
+    pub fn complex(self) -> Self {
+        Self { complex: true, ..self }
     }
 
     /// Folds a dense array to this shape, or gives a `.tns` file its shape.

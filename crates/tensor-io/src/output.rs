@@ -12,11 +12,12 @@ use crate::element::Element;
 use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::{
-    Dataset, Metadata, Result, SavedModel, Values, Written, envi, gridded, mat, nifti, numpy, picture, table,
-    tns, video,
+    Dataset, Metadata, Result, SavedModel, Values, Written, bart, complex, envi, gridded, mat, nifti, numpy,
+    picture, table, tns, video,
 };
 
 const LOSSY: &str = "JPEG would change the values that were given; write a .png or a .tif";
+const MAGNITUDE: &str = "this format holds only real numbers, so it has the magnitude of the complex values; a .npy, .mat, .h5, .nii or .cfl keeps their phase";
 const READ_ONLY: &str = "Matrix Market is only read; write a .npy, a .mat or a .tns";
 
 /// A place that can be written to. Create it before a long computation, to learn early if it cannot.
@@ -33,7 +34,7 @@ impl Output {
     }
 
     /// Checks that the name has a known format, that it can hold a dense tensor of this shape, and
-    /// that such a tensor fits in memory.
+    /// that such a tensor fits in memory. For complex values, give the shape without the mode of parts.
     pub fn check_dense(&self, shape: &[usize]) -> Result<()> {
         let check = || {
             memory::check_fits("the dense output", &[shape, &[2]].concat())?;
@@ -41,36 +42,45 @@ impl Output {
             if format == Format::Envi {
                 envi::output_names(&self.target)?;
             }
+            if format == Format::Cfl {
+                bart::check_target(&self.target)?;
+            }
             check_shape(format, shape)
         };
         check().map_err(|fault| fault.at(&self.target))
     }
 
     /// Checks that the format can hold values like these, from a source with this metadata. Pictures and video cannot hold all.
+    /// Complex values are given as a dataset has them: the two parts of each in turn, and the shape with their mode.
     pub fn check_values(
         &self,
         values: impl IntoIterator<Item = f64>,
         shape: &[usize],
         metadata: &Metadata,
     ) -> Result<()> {
-        let check = || match Format::of(&self.target)? {
-            Format::Video => video::depth(values, shape, metadata).map(drop),
-            Format::Xlsx => table::check_sheet_size(shape, metadata.table.as_ref()),
-            Format::Folder if !metadata.wide.is_empty() && !metadata.frame_names.is_empty() => Ok(()),
-            Format::Folder
-                if !picture::frame_names(shape, metadata).iter().any(|name| picture::is_png(name)) =>
-            {
-                Ok(())
+        let check = || {
+            let format = Format::of(&self.target)?;
+            if !metadata.is_complex {
+                return check_values(format, values, shape, metadata);
             }
-            Format::Png | Format::Folder => picture::Depth::of(values, metadata.element).map(drop),
-            _ => Ok(()),
+            let value_shape = complex::value_shape(shape, metadata)?;
+            check_size(format, shape)?;
+            check_values(format, complex::magnitudes(values), value_shape, metadata)
         };
         check().map_err(|fault| fault.at(&self.target))
     }
 
     /// Brings an estimate of a scene, which may overshoot or lie between 0 and 1, to the whole numbers of a picture or a
     /// video, if that is the format. Returns a note if that took more than clipping the overshoot.
+    /// Complex values become their magnitude first.
     pub fn fit_to_levels(&self, dataset: &mut Dataset) -> Option<String> {
+        if dataset.metadata.is_complex {
+            *dataset = self.is_picture().then(|| complex::magnitude(dataset).ok())??;
+            return Some(
+                self.fit_to_levels(dataset)
+                    .map_or(MAGNITUDE.to_owned(), |note| format!("{MAGNITUDE}. Also, {note}")),
+            );
+        }
         let Dataset { values: Values::Dense(tensor), metadata, .. } = dataset else { return None };
         let has_pictures =
             || picture::frame_names(tensor.shape(), metadata).iter().any(|name| picture::is_png(name));
@@ -109,9 +119,15 @@ impl Output {
             && !metadata.table.as_ref().is_some_and(|table| table.is_wide)
     }
 
-    /// Writes a tensor in the format that the name implies.
+    /// Writes a tensor in the format that the name implies. One that holds no complex values gets their magnitude, and a note.
     pub fn write(&self, dataset: &Dataset) -> Result<Written> {
         let format = Format::of(&self.target).map_err(|fault| fault.at(&self.target))?;
+        if dataset.metadata.is_complex && !format.holds_complex() {
+            let mut written =
+                self.write(&complex::magnitude(dataset).map_err(|fault| fault.at(&self.target))?)?;
+            written.notes.insert(0, MAGNITUDE.to_owned());
+            return Ok(written);
+        }
         let mut notes = Vec::from_iter((self.is_list() && dataset.values.has_unlisted_zeros()).then(|| {
             format!(
                 "the output lists only the non-zeros: it does not say that the other entries are zeros, or that the shape is {:?}",
@@ -166,12 +182,38 @@ impl Output {
     }
 }
 
+fn check_values(
+    format: Format,
+    values: impl IntoIterator<Item = f64>,
+    shape: &[usize],
+    metadata: &Metadata,
+) -> Parsed<()> {
+    match format {
+        Format::Video => video::depth(values, shape, metadata).map(drop),
+        Format::Xlsx => table::check_sheet_size(shape, metadata.table.as_ref()),
+        Format::Folder if !metadata.wide.is_empty() && !metadata.frame_names.is_empty() => Ok(()),
+        Format::Folder if !picture::frame_names(shape, metadata).iter().any(|name| picture::is_png(name)) => {
+            Ok(())
+        }
+        Format::Png | Format::Folder => picture::Depth::of(values, metadata.element).map(drop),
+        _ => Ok(()),
+    }
+}
+
+/// `shape` has the mode of parts, if there is one.
+fn check_size(format: Format, shape: &[usize]) -> Parsed<()> {
+    if format == Format::Mat
+        && shape.iter().map(|&size| size as f64).product::<f64>() >= 2_f64.powi(28) - 64.0
+    {
+        return Err(fault!("it cannot hold a tensor of shape {shape:?}: a .mat file holds less than 2 GB"));
+    }
+    Ok(())
+}
+
 fn check_shape(format: Format, shape: &[usize]) -> Parsed<()> {
+    check_size(format, shape)?;
     let (fits, rule) = match (format, shape) {
-        (Format::Mat, _) => (
-            shape.iter().map(|&size| size as f64).product::<f64>() < 2_f64.powi(28) - 64.0,
-            "a .mat file holds less than 2 GB",
-        ),
+        (Format::Cfl, _) => (shape.len() <= 16, "BART holds up to 16 modes"),
         (Format::Envi, _) => (matches!(shape.len(), 2 | 3), "ENVI holds rows × columns × bands"),
         (Format::Nifti | Format::NiftiGz, _) => {
             ((1..=7).contains(&shape.len()), "NIfTI holds up to seven modes")
@@ -204,7 +246,8 @@ fn write_dataset(
     dataset: &Dataset,
     notes: &mut Vec<String>,
 ) -> Parsed<()> {
-    check_shape(format, dataset.shape())?;
+    check_shape(format, complex::value_shape(dataset.shape(), &dataset.metadata)?)?;
+    check_size(format, dataset.shape())?;
     if let Values::Sparse(sparse) = &dataset.values {
         sparse.check()?;
     }
@@ -216,9 +259,12 @@ fn write_dataset(
         })
     };
     match format {
-        Format::Npy => with_file(path, |out| numpy::write_array(out, dense()?.view(), metadata.element)),
+        Format::Npy => with_file(path, |out| numpy::write(out, dense()?.view(), metadata)),
         Format::Npz => with_file(path, |out| numpy::write_archive(out, &*dense()?, metadata)),
         Format::Mat => with_file(path, |out| mat::write(out, &*dense()?, metadata)),
+        Format::Cfl => {
+            bart::check_target(target).and_then(|()| bart::write(path, &*dense()?, metadata, notes))
+        }
         Format::Envi => envi::write(path, target, &*dense()?, metadata),
         Format::Nifti | Format::NiftiGz => {
             with_file(path, |out| nifti::write(out, &*dense()?, metadata, format == Format::NiftiGz))

@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use ndarray::{Array2, ArrayD, IxDyn, Order};
+use ndarray::{Array2, ArrayD, ArrayViewD, Axis, IxDyn, Order};
 
 use crate::bytes::{entry_count, load};
 use crate::error::{Parsed, fault};
 use crate::format::Format;
 use crate::variables::Wanted;
 use crate::{
-    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, envi, gridded, marks, mat, mtx,
-    nifti, numpy, picture, table, tns, video,
+    Dataset, MappedArray, Metadata, ReadOptions, Result, Sparse, Values, bart, complex, envi, gridded, marks,
+    mat, mtx, nifti, numpy, picture, table, tns, video,
 };
 
 /// Reads a tensor. The format is told from the name; `FILE:NAME` picks an array of a `.mat`, `.npz`,
@@ -82,28 +82,34 @@ fn split_variable(path: &Path) -> (PathBuf, Option<String>) {
 fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Parsed<Dataset> {
     std::fs::metadata(path)?;
     let format = Format::of(path)?;
-    let wanted = Wanted::new(variable, options.shape.as_deref().map(entry_count).transpose()?);
+    let len = options.shape.as_deref().map(entry_count).transpose()?;
+    let wanted = Wanted { takes_complex: options.complex, ..Wanted::new(variable, len) };
     let mut dataset = match format {
-        Format::Npy if options.share.is_some() && options.shape.is_none() => {
-            return MappedArray::map(path)?.share(options);
-        }
-        Format::Npy => MappedArray::map(path)?.to_dataset()?,
+        Format::Npy => match options.complex.then(|| numpy::read_complex(path)).transpose()?.flatten() {
+            Some(dataset) => dataset,
+            None if options.share.is_some() && options.shape.is_none() => {
+                return MappedArray::map(path)?.share(options);
+            }
+            None => MappedArray::map(path)?.to_dataset()?,
+        },
+        Format::Cfl => bart::read(path, options.complex)?,
         Format::Npz => numpy::read_archive(path, &wanted)?,
         Format::Mat => mat::read(path, &wanted)?,
         Format::Envi => envi::read(path)?,
-        Format::Nifti | Format::NiftiGz => nifti::read(path)?,
+        Format::Nifti | Format::NiftiGz => nifti::read(path, options.complex)?,
         Format::Video => video::read(&load(path)?)?,
         Format::Png | Format::Tiff | Format::Jpeg => picture::read(path)?,
         Format::Folder => read_folder(path, options)?,
         Format::NetCdf => gridded::read_netcdf(load(path)?, &wanted)?,
-        Format::Hdf5 => gridded::read_hdf5(load(path)?, &wanted)?,
+        Format::Hdf5 => gridded::read_hdf5(path, &wanted)?,
         Format::Tns => return tns::read(path, options),
         Format::Mtx => mtx::read(path)?,
         Format::Csv | Format::Tsv | Format::Xlsx => table::read(path, variable, options)?,
     };
     dataset.metadata.notes.extend(wanted.passed_over.take());
     let unlisted_are_zero = dataset.values.has_unlisted_zeros();
-    if let Some(shape) = options.shape.as_deref().filter(|&shape| shape != dataset.shape()) {
+    let own_shape = complex::value_shape(dataset.shape(), &dataset.metadata)?;
+    if let Some(shape) = options.shape.as_deref().filter(|&shape| shape != own_shape) {
         let Values::Dense(tensor) = &dataset.values else {
             let source = if unlisted_are_zero {
                 "a sparse matrix's shape comes from its file"
@@ -112,15 +118,21 @@ fn read_file(path: &Path, variable: Option<&str>, options: &ReadOptions) -> Pars
             };
             return Err(fault!("{source}, and is {:?}", dataset.shape()));
         };
-        let folded = fold(tensor, shape, if format == Format::Mat { Order::F } else { Order::C })?;
+        let order = if matches!(format, Format::Mat | Format::Cfl) { Order::F } else { Order::C };
+        let folded = if dataset.metadata.is_complex {
+            let [real, imaginary] = [0, 1].map(|part| fold(complex::part(tensor, part), shape, order));
+            ndarray::stack(Axis(shape.len()), &[real?.view(), imaginary?.view()])?
+        } else {
+            fold(tensor.view(), shape, order)?
+        };
+        let plain = dataset.metadata.of_values();
         dataset = Dataset::new(
             Values::Dense(folded),
             Metadata {
-                element: dataset.metadata.element,
                 variable: dataset.metadata.variable,
                 scaling: dataset.metadata.scaling,
                 notes: dataset.metadata.notes,
-                ..Metadata::default()
+                ..plain
             },
         );
     }
@@ -171,7 +183,7 @@ fn read_folder(folder: &Path, options: &ReadOptions) -> Parsed<Dataset> {
     }
 }
 
-fn fold(tensor: &ArrayD<f64>, shape: &[usize], order: Order) -> Parsed<ArrayD<f64>> {
+fn fold(tensor: ArrayViewD<f64>, shape: &[usize], order: Order) -> Parsed<ArrayD<f64>> {
     if entry_count(shape)? != tensor.len() {
         return Err(fault!(
             "its {} entries, of shape {:?}, cannot be folded to {shape:?}",

@@ -28,7 +28,8 @@ pub(crate) fn output_names(target: &Path) -> Parsed<(PathBuf, PathBuf)> {
     }
     let shared = shared_header(target).unwrap_or_else(|| target.with_extension("hdr"));
     let is_other = |file: &Path| file.file_name() != target.file_name() && !is_same(file, target);
-    let is_anothers = claimants(&shared).any(|data| is_other(&data))
+    let is_anothers = crate::bart::is_header(&shared)
+        || claimants(&shared).any(|data| is_other(&data))
         || oddly_named_data(&shared).any(|data| is_other(&data));
     let fresh = if is_anothers { target.with_added_extension("hdr") } else { shared };
     Ok((own_header(target).unwrap_or(fresh), target.to_owned()))

@@ -12,10 +12,11 @@ use tensor_core::memory;
 use super::packing::Packing;
 use super::source::Source;
 use super::superblock::check_length;
-use crate::bytes::{check_expansion, entry_count};
+use super::{compound, fastmri};
+use crate::bytes::{check_expansion, entry_count, load, open, take};
 use crate::element::Element;
 use crate::error::{Fault, Parsed};
-use crate::variables::{Listed, Wanted};
+use crate::variables::{COMPLEX, Listed, Wanted};
 use crate::{Dataset, Metadata};
 
 /// Groups that are searched for datasets. Links can make a circle of them.
@@ -34,11 +35,16 @@ fn shape_of(dataset: &Stored) -> Parsed<Vec<usize>> {
     Ok(dataset.shape()?.iter().map(|&size| size as usize).collect())
 }
 
-/// Refuses a size that the file or the memory cannot hold.
-pub(crate) fn read_numbers(dataset: &Stored, element: Element, file_len: usize) -> Parsed<ArrayD<f64>> {
+/// Refuses a shape that the file cannot hold, at `size` bytes an entry.
+pub(super) fn checked_shape(dataset: &Stored, size: usize, file_len: usize) -> Parsed<Vec<usize>> {
     let (shape, chunk) = (shape_of(dataset)?, dataset.chunk_shape()?.unwrap_or_default());
     let chunk: Vec<usize> = chunk.iter().map(|&size| size as usize).collect();
-    check_expansion(entry_count(&shape)?.max(entry_count(&chunk)?) * element.size(), file_len)?;
+    check_expansion(entry_count(&shape)?.max(entry_count(&chunk)?) * size, file_len).and(Ok(shape))
+}
+
+/// Refuses a size that the file or the memory cannot hold.
+pub(crate) fn read_numbers(dataset: &Stored, element: Element, file_len: usize) -> Parsed<ArrayD<f64>> {
+    let shape = checked_shape(dataset, element.size(), file_len)?;
     memory::check_fits("the tensor, while it is decoded,", &[shape.as_slice(), &[2]].concat())?;
     Ok(ArrayD::from_shape_vec(shape, dataset.read_f64()?)?)
 }
@@ -56,14 +62,14 @@ fn dataset_paths(file: &File) -> Parsed<Vec<String>> {
     Ok(paths)
 }
 
-pub(crate) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<Dataset> {
-    check_length(&bytes)?;
-    let (kept, file): (std::sync::Arc<[u8]>, _) = (bytes.as_slice().into(), File::from_bytes(bytes)?);
-    let paths = dataset_paths(&file)?;
+/// The path of the dataset that is meant, and whether it is complex.
+fn choose(file: &File, wanted: &Wanted<'_>) -> Parsed<(String, bool)> {
+    let paths = dataset_paths(file)?;
     let listed = |path: &String| {
         let dataset = file.dataset(path)?;
         let unfit = match dataset.dtype() {
-            Ok(DType::Compound(_)) => Some("complex or a record"),
+            _ if compound::part_type(&dataset).is_some() => Some(COMPLEX),
+            Ok(DType::Compound(_)) => Some("a record"),
             Ok(dtype) if element_of(&dtype).is_some() => None,
             _ => Some("text"),
         };
@@ -72,7 +78,49 @@ pub(crate) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<Dataset> {
         });
         Ok((Listed { name: path.clone(), shape: shape_of(&dataset)?, unfit }, is_scale))
     };
-    let path = &paths[wanted.choose_fullest(paths.iter().map(listed).collect::<Parsed<_>>()?)?];
+    let arrays: Vec<(Listed, bool)> = paths.iter().map(listed).collect::<Parsed<_>>()?;
+    let is_complex: Vec<bool> = arrays.iter().map(|(array, _)| array.unfit == Some(COMPLEX)).collect();
+    let kspace = (0..paths.len()).find(|&at| paths[at] == fastmri::KSPACE && is_complex[at]);
+    let chosen = match kspace.filter(|_| wanted.takes_complex && wanted.variable.is_none()) {
+        Some(kspace) => kspace,
+        None => wanted.choose_fullest(arrays)?,
+    };
+    Ok((paths[chosen].clone(), is_complex[chosen]))
+}
+
+fn units(stored: &Stored) -> Parsed<Option<String>> {
+    Ok(stored.attrs()?.get("units").and_then(AttrValue::as_str).map(str::to_owned))
+}
+
+fn read_complex(path: &Path, file: &File, name: String) -> Parsed<Dataset> {
+    let (mut start, len) = open(path)?;
+    check_length(&take(&mut start, len.min(1 << 10))?, len)?;
+    let stored = file.dataset(&name)?;
+    let mut dataset = compound::read(path, &stored, false)?;
+    if name == fastmri::KSPACE {
+        fastmri::describe(file, len, &mut dataset)?;
+    }
+    dataset.metadata = Metadata { variable: Some(name), units: units(&stored)?, ..dataset.metadata };
+    Ok(dataset)
+}
+
+pub(crate) fn read(file_path: &Path, wanted: &Wanted<'_>) -> Parsed<Dataset> {
+    // A real array keeps its whole file, to write a copy of it. A complex one is too large for that.
+    if wanted.takes_complex
+        && file_path.is_file()
+        && let Ok(file) = File::open_streaming(file_path)
+        && let Ok((name, true)) = choose(&file, wanted)
+        && let Ok(dataset) = read_complex(file_path, &file, name)
+    {
+        return Ok(dataset);
+    }
+    let bytes = load(file_path)?;
+    check_length(&bytes, bytes.len())?;
+    let (kept, file): (std::sync::Arc<[u8]>, _) = (bytes.as_slice().into(), File::from_bytes(bytes)?);
+    let path = &match choose(&file, wanted)? {
+        (name, true) => return read_complex(file_path, &file, name),
+        (name, false) => name,
+    };
     let stored = file.dataset(path)?;
     let (element, attributes) = (element_of(&stored.dtype()?).unwrap_or_default(), stored.attrs()?);
     let attribute = |name: &str| {
@@ -93,7 +141,7 @@ pub(crate) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<Dataset> {
     let mut dataset = Dataset::dense(tensor, element);
     dataset.metadata = Metadata {
         variable: Some(path.clone()),
-        units: attributes.get("units").and_then(AttrValue::as_str).map(str::to_owned),
+        units: units(&stored)?,
         scaling: source.packing.scaling(),
         gridded: Some(source),
         ..dataset.metadata
@@ -150,8 +198,10 @@ pub(crate) fn write(
     metadata: &Metadata,
     notes: &mut Vec<String>,
 ) -> Parsed<()> {
-    let source =
-        metadata.gridded.as_ref().filter(|source| !source.is_netcdf && source.shape == tensor.shape());
+    let source = metadata
+        .gridded
+        .as_ref()
+        .filter(|source| !metadata.is_complex && !source.is_netcdf && source.shape == tensor.shape());
     match source.map(|source| write_copy(path, tensor, source)) {
         Some(Ok(note)) => {
             notes.extend(note);
@@ -162,13 +212,18 @@ pub(crate) fn write(
         )),
         Some(Err(other)) => return Err(other),
         None => notes.extend(
-            metadata.gridded.as_ref().map(|_| "the output holds this dataset alone, unpacked".to_owned()),
+            (metadata.gridded.is_some() || metadata.sampled_columns.is_some() || metadata.crop.is_some())
+                .then(|| "the output holds this dataset alone, unpacked".to_owned()),
         ),
     }
     let mut builder = FileBuilder::new();
     let name = metadata.variable().and_then(|path| path.rsplit('/').next()).filter(|name| !name.is_empty());
     let dataset = builder.create_dataset(name.unwrap_or("tensor"));
-    give_values(dataset, tensor, metadata.element.or_wider(tensor));
+    if metadata.is_complex {
+        compound::give_parts(dataset, tensor, metadata.element)?;
+    } else {
+        give_values(dataset, tensor, metadata.element.or_wider(tensor));
+    }
     if let Some(units) = metadata.units() {
         dataset.set_attr("units", AttrValue::String(units.to_owned()));
     }

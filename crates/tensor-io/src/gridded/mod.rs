@@ -1,8 +1,10 @@
 //! NetCDF and HDF5: named arrays with attributes, read by the CF conventions. An output is a copy of
 //! its source with one array replaced.
 
+pub(crate) mod compound;
 mod coordinates;
 mod copy;
+mod fastmri;
 pub(crate) mod hdf5;
 mod netcdf;
 mod packing;

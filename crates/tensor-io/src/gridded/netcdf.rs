@@ -67,7 +67,7 @@ fn check_size(file: &NcFile, variable: &NcVariable, file_len: usize) -> Parsed<(
 }
 
 pub(crate) fn read(bytes: Vec<u8>, wanted: &Wanted<'_>) -> Parsed<Dataset> {
-    check_length(&bytes)?;
+    check_length(&bytes, bytes.len())?;
     let bytes: Arc<[u8]> = bytes.into();
     let file = open(&bytes)?;
     let all = variables(file.root_group()?, "");

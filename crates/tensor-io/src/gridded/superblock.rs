@@ -2,8 +2,8 @@
 
 use crate::error::{Parsed, fault};
 
-/// Compares the file's length with the one in its superblock, if it has one at its start.
-pub(super) fn check_length(bytes: &[u8]) -> Parsed<()> {
+/// Compares the file's length with the one in its superblock, if it has one at its start, which is in `bytes`.
+pub(super) fn check_length(bytes: &[u8], len: usize) -> Parsed<()> {
     let Some(&[version, new_width, _, _, _, old_width]) =
         bytes.strip_prefix(b"\x89HDF\r\n\x1a\n").and_then(|rest| rest.first_chunk())
     else {
@@ -16,8 +16,8 @@ pub(super) fn check_length(bytes: &[u8]) -> Parsed<()> {
     };
     let address = bytes.get(first + 2 * width..first + 3 * width).unwrap_or(&[]);
     let declared = address.iter().rev().fold(0_u64, |high, &byte| high << 8 | u64::from(byte));
-    if declared > bytes.len() as u64 {
-        return Err(fault!("the file is truncated: it declares {declared} bytes, and has {}", bytes.len()));
+    if declared > len as u64 {
+        return Err(fault!("the file is truncated: it declares {declared} bytes, and has {len}"));
     }
     Ok(())
 }

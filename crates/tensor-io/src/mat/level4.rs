@@ -4,10 +4,11 @@ use ndarray::Array2;
 
 use crate::Dataset;
 use crate::bytes::{Fields, entry_count};
+use crate::complex::Parts;
 use crate::element::{Codes, Element};
 use crate::error::{Parsed, fault};
 use crate::sparse::{NonZeros, whole};
-use crate::variables::{Listed, SPARSE, Wanted};
+use crate::variables::{COMPLEX, COMPLEX_SPARSE, Listed, SPARSE, Wanted};
 
 const PRECISIONS: Codes = Codes(&[
     (0, Element::F64),
@@ -37,9 +38,8 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset
                 .slice(data, entry_count(&shape)? * element.size() * (1 + usize::from(is_complex)))?
                 .len();
         // A sparse matrix has its imaginary parts in a fourth column.
-        let sparse = if shape[1] == 4 { "complex" } else { SPARSE };
-        let unfit =
-            [None, Some("text"), Some(sparse)][(code % 10).min(2)].or(is_complex.then_some("complex"));
+        let sparse = if shape[1] == 4 { COMPLEX_SPARSE } else { SPARSE };
+        let unfit = [None, Some("text"), Some(sparse)][(code % 10).min(2)].or(is_complex.then_some(COMPLEX));
         arrays.push(Listed {
             name: String::from_utf8_lossy(name).trim_end_matches('\0').to_owned(),
             shape,
@@ -49,6 +49,11 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted<'_>) -> Parsed<(String, Dataset
     }
     let chosen = wanted.choose(&arrays)?;
     let (array, (fields, data, element)) = (arrays.swap_remove(chosen), places[chosen]);
+    if array.unfit == Some(COMPLEX) {
+        let (mut parts, mut stream) = (Parts::new(&array.shape, true)?, &bytes[data..]);
+        (0..2).try_for_each(|part| parts.read_part(part, &mut stream, element, fields.big_endian))?;
+        return Ok((array.name, parts.into_dataset(element)?));
+    }
     let stored = element.read(fields, data, &array.shape, true)?;
     if array.unfit == Some(SPARSE) {
         return Ok((array.name, from_triplets(&stored.into_dimensionality()?)?));

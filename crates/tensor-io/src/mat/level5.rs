@@ -6,11 +6,12 @@ use flate2::read::ZlibDecoder;
 use ndarray::ArrayD;
 use tensor_core::memory;
 
-use crate::bytes::{Fields, Seekable, check_end, entry_count, expect_end, take};
+use crate::bytes::{Fields, Seekable, check_end, check_expansion, entry_count, expect_end, take};
+use crate::complex::{self, Parts};
 use crate::element::{Codes, Element, Element::*};
 use crate::error::{Parsed, fault};
 use crate::sparse::{Compressed, Lanes};
-use crate::variables::{Listed, SPARSE, Wanted};
+use crate::variables::{COMPLEX, COMPLEX_SPARSE, Listed, SPARSE, Wanted};
 use crate::{Dataset, Metadata};
 
 const HEADER: usize = 128;
@@ -81,15 +82,29 @@ impl<'a> Variable<'a> {
     }
 
     fn take(&mut self, len: usize) -> Parsed<Vec<u8>> {
+        self.count_off(len)?;
+        take(&mut self.stream, len)
+    }
+
+    fn count_off(&mut self, len: usize) -> Parsed<()> {
         self.remaining = self
             .remaining
             .checked_sub(len)
             .ok_or_else(|| fault!("a variable's parts are larger than its declared size"))?;
-        take(&mut self.stream, len)
+        Ok(())
     }
 
     /// The next part's storage type and bytes, if `allowed` accepts their number.
     fn part(&mut self, allowed: impl FnOnce(Element, usize) -> bool) -> Parsed<(Element, Vec<u8>)> {
+        self.stream_part(allowed, |element, len, mut stream| Ok((element, take(&mut stream, len)?)))
+    }
+
+    /// The same, where `read` is given the type and the number of bytes, and takes them from a stream.
+    fn stream_part<T>(
+        &mut self,
+        allowed: impl FnOnce(Element, usize) -> bool,
+        read: impl FnOnce(Element, usize, &mut dyn Read) -> Parsed<T>,
+    ) -> Parsed<T> {
         let tag = self.take(8)?;
         let fields = Fields { bytes: &tag, big_endian: self.big_endian };
         // A part of up to four bytes may sit inside its tag.
@@ -100,11 +115,12 @@ impl<'a> Variable<'a> {
             return Err(fault!("a variable holds {len} bytes where its header declares another size"));
         }
         if short_len > 0 {
-            return Ok((element, fields.slice(4, len)?.to_vec()));
+            return read(element, len, &mut fields.slice(4, len)?);
         }
-        let bytes = self.take(len)?;
+        self.count_off(len)?;
+        let content = read(element, len, &mut self.stream)?;
         self.take((len.next_multiple_of(8) - len).min(self.remaining))?;
-        Ok((element, bytes))
+        Ok(content)
     }
 
     fn short_numbers(&mut self) -> Parsed<Vec<usize>> {
@@ -123,7 +139,8 @@ impl<'a> Variable<'a> {
             2 => Some("a struct"),
             4 => Some("text"),
             5 if flags & COMPLEX_FLAG == 0 => Some(SPARSE),
-            5..=15 => (flags & COMPLEX_FLAG != 0).then_some("complex"),
+            5 => Some(COMPLEX_SPARSE),
+            6..=15 => (flags & COMPLEX_FLAG != 0).then_some(COMPLEX),
             _ => Some("an object"),
         };
         Ok((
@@ -187,7 +204,18 @@ pub(super) fn read(
         return Ok((array.name, columns.into_dataset(&array.shape, class)?));
     }
     let count = entry_count(&array.shape)?;
-    let (storage, data) = variable.part(|storage, len| len == count * storage.size())?;
+    let fits = |storage: Element, len| len == count * storage.size();
+    if array.unfit == Some(COMPLEX) {
+        check_expansion(count, file_len)?;
+        let mut parts = Parts::new(&array.shape, true)?;
+        for part in 0..2 {
+            variable
+                .stream_part(fits, |storage, _, stream| parts.read_part(part, stream, storage, big_endian))?;
+        }
+        expect_end(&mut variable.stream, 8)?;
+        return Ok((array.name, parts.into_dataset(class)?));
+    }
+    let (storage, data) = variable.part(fits)?;
     expect_end(&mut variable.stream, 8)?;
     Ok((
         array.name,
@@ -197,7 +225,17 @@ pub(super) fn read(
 
 pub(crate) fn write(out: &mut dyn Write, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
     let is_logical = metadata.element == Bool && Bool.or_wider(tensor) == Bool;
-    let (element, class) = CLASSES.choose(if is_logical { U8 } else { metadata.element }, tensor);
+    let ((element, class), flag, parts) = if metadata.is_complex {
+        (
+            CLASSES.exactly(metadata.element),
+            COMPLEX_FLAG,
+            vec![complex::part(tensor, 0), complex::part(tensor, 1)],
+        )
+    } else if is_logical {
+        (CLASSES.exactly(U8), LOGICAL_FLAG, vec![tensor.view()])
+    } else {
+        (CLASSES.choose(metadata.element, tensor), 0, vec![tensor.view()])
+    };
     let words =
         |words: &[usize]| words.iter().flat_map(|&word| (word as u32).to_le_bytes()).collect::<Vec<_>>();
     let part = |storage: Element, bytes: &[u8]| {
@@ -205,20 +243,24 @@ pub(crate) fn write(out: &mut dyn Write, tensor: &ArrayD<f64>, metadata: &Metada
         part.resize(part.len().next_multiple_of(8), 0);
         part
     };
-    let mut shape = tensor.shape().to_vec();
+    let mut shape = parts[0].shape().to_vec();
     shape.resize(shape.len().max(2), 1);
-    let data_len = tensor.len() * element.size();
+    let data_len = parts[0].len() * element.size();
     let preamble = [
-        part(U32, &words(&[class | if is_logical { LOGICAL_FLAG } else { 0 }, 0])),
+        part(U32, &words(&[class | flag, 0])),
         part(I32, &words(&shape)),
         part(I8, variable_name(metadata).as_bytes()),
-        words(&[STORAGE.code(element).unwrap_or(0), data_len]),
     ]
     .concat();
     write!(out, "{:116}\0\0\0\0\0\0\0\0\x00\x01IM", "MATLAB 5.0 MAT-file, written by retensor")?;
-    out.write_all(&[words(&[MATRIX, preamble.len() + data_len.next_multiple_of(8)]), preamble].concat())?;
-    element.write(tensor.t(), out)?;
-    Ok(out.write_all(&vec![0; data_len.next_multiple_of(8) - data_len])?)
+    let padded_len = data_len.next_multiple_of(8);
+    out.write_all(&[words(&[MATRIX, preamble.len() + parts.len() * (8 + padded_len)]), preamble].concat())?;
+    for values in parts {
+        out.write_all(&words(&[STORAGE.code(element).unwrap_or(0), data_len]))?;
+        element.write(values.t(), out)?;
+        out.write_all(&vec![0; padded_len - data_len])?;
+    }
+    Ok(())
 }
 
 /// The array's own name if MATLAB would accept it.

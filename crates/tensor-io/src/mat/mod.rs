@@ -25,7 +25,7 @@ pub(crate) fn read(path: &Path, wanted: &Wanted<'_>) -> Parsed<Dataset> {
         .iter()
         .any(|&offset| start.get(offset..).is_some_and(|rest| rest.starts_with(HDF5_SIGNATURE)))
     {
-        hdf5::read(whole()?, wanted)?
+        hdf5::read(path, len, whole, wanted)?
     } else if start.iter().take(4).any(|&byte| byte == 0) {
         // Later levels start with text, and level 4 with a small number.
         level4::read(&whole()?, wanted)?

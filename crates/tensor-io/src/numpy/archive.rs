@@ -9,7 +9,8 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::header::{self, Content, Header};
 use super::scipy;
-use crate::bytes::{Fields, File, Seekable, entry_count, expect_end, open, take};
+use crate::bytes::{Fields, File, Seekable, check_expansion, entry_count, expect_end, open, take};
+use crate::complex::Parts;
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
 use crate::variables::{Listed, Wanted};
@@ -17,12 +18,13 @@ use crate::{Dataset, Metadata};
 
 pub(crate) struct Archive {
     zip: ZipArchive<Box<dyn Seekable>>,
+    len: usize,
 }
 
 impl Archive {
     pub(crate) fn new(path: &Path) -> Parsed<Self> {
-        let (stream, _) = open(path)?;
-        Ok(Self { zip: ZipArchive::new(stream)? })
+        let (stream, len) = open(path)?;
+        Ok(Self { zip: ZipArchive::new(stream)?, len })
     }
 
     pub(crate) fn names(&self) -> Vec<String> {
@@ -48,13 +50,7 @@ impl Archive {
         item_size: impl FnOnce(&Header) -> Parsed<usize>,
     ) -> Parsed<(Header, Vec<u8>)> {
         let (header, stored, mut stream) = self.open(name)?;
-        let declared = entry_count(&header.shape)?.saturating_mul(item_size(&header)?);
-        if declared as u64 != stored {
-            return Err(fault!(
-                "the header of {} declares {declared} bytes of data, and the archive holds {stored}",
-                quoted(name)
-            ));
-        }
+        let declared = declared_size(name, &header, item_size(&header)?, stored)?;
         let bytes = take(&mut stream, declared)?;
         expect_end(&mut stream, 0)?;
         Ok((header, bytes))
@@ -72,6 +68,19 @@ impl Archive {
             )?,
             element,
         ))
+    }
+
+    /// A real or a complex array.
+    fn dataset(&mut self, name: &str) -> Parsed<Dataset> {
+        let (file_len, content) = (self.len, self.open(name)?.0.content);
+        let Content::Complex(element) = content else {
+            return self.numbers(name).map(|(tensor, element)| Dataset::dense(tensor, element));
+        };
+        let (header, stored, mut stream) = self.open(name)?;
+        check_expansion(declared_size(name, &header, 2 * element.size(), stored)?, file_len)?;
+        let parts = Parts::new(&header.shape, header.fortran)?;
+        let dataset = parts.read_pairs(&mut stream, element, header.big_endian)?;
+        expect_end(&mut stream, 0).and(Ok(dataset))
     }
 
     pub(crate) fn strings(&mut self, name: &str) -> Parsed<Vec<String>> {
@@ -92,6 +101,18 @@ impl Archive {
     }
 }
 
+/// The bytes of data that a header declares, if the archive has `stored` as many.
+fn declared_size(name: &str, header: &Header, item_size: usize, stored: u64) -> Parsed<usize> {
+    let declared = entry_count(&header.shape)?.saturating_mul(item_size);
+    if declared as u64 != stored {
+        return Err(fault!(
+            "the header of {} declares {declared} bytes of data, and the archive holds {stored}",
+            quoted(name)
+        ));
+    }
+    Ok(declared)
+}
+
 pub(crate) fn read_archive(path: &Path, wanted: &Wanted<'_>) -> Parsed<Dataset> {
     let mut archive = Archive::new(path)?;
     let names = archive.names();
@@ -107,8 +128,7 @@ pub(crate) fn read_archive(path: &Path, wanted: &Wanted<'_>) -> Parsed<Dataset> 
         return scipy::read(&mut archive);
     }
     let name = &arrays[wanted.choose(&arrays)?].name;
-    let (tensor, element) = archive.numbers(name)?;
-    let mut dataset = Dataset::dense(tensor, element);
+    let mut dataset = archive.dataset(name)?;
     dataset.metadata.variable = Some(name.clone());
     Ok(dataset)
 }
@@ -156,6 +176,7 @@ impl<'a> ArchiveWriter<'a> {
 
 pub(crate) fn write_archive(out: &mut File, tensor: &ArrayD<f64>, metadata: &Metadata) -> Parsed<()> {
     let mut writer = ArchiveWriter::new(out);
-    writer.numbers(crate::mat::variable_name(metadata), tensor, metadata.element)?;
+    writer.start(crate::mat::variable_name(metadata), tensor.len())?;
+    super::write(&mut writer.0, tensor.view(), metadata)?;
     writer.finish()
 }

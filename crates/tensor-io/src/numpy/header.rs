@@ -3,8 +3,10 @@
 use std::io::{Read, Write};
 
 use crate::bytes::{entry_count, take};
+use crate::complex;
 use crate::element::Element;
 use crate::error::{Parsed, fault, quoted};
+use crate::variables::COMPLEX;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER: usize = 1 << 16;
@@ -12,6 +14,8 @@ const MAX_HEADER: usize = 1 << 16;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Content {
     Numbers(Element),
+    /// With parts of this type.
+    Complex(Element),
     /// Strings of so many UTF-32 code points.
     Text(usize),
     /// Strings of so many bytes.
@@ -79,6 +83,7 @@ impl Header {
     pub(super) fn unfit(&self) -> Option<&'static str> {
         match self.content {
             Content::Numbers(_) => None,
+            Content::Complex(_) => Some(COMPLEX),
             Content::Text(_) | Content::Bytes(_) => Some("text"),
             Content::Unfit(kind) => Some(kind),
         }
@@ -87,6 +92,7 @@ impl Header {
     pub(super) fn element(&self) -> Parsed<Element> {
         match self.content {
             Content::Numbers(element) => Ok(element),
+            Content::Complex(_) => Err(complex::refusal()),
             _ => Err(fault!(
                 "the array is {}, and only real numbers can be read",
                 self.unfit().unwrap_or_default()
@@ -105,8 +111,11 @@ fn content(code: &str) -> Content {
     if let Some(len) = code.strip_prefix('S').and_then(|len| len.parse::<u16>().ok()) {
         return Content::Bytes(len.into());
     }
+    if let "c8" | "c16" = code {
+        return Content::Complex(if code == "c8" { Element::F32 } else { Element::F64 });
+    }
     Content::Unfit(match code.chars().next() {
-        Some('c') => "complex",
+        Some('c') => "complex long double",
         Some('O') => "pickled Python objects",
         Some('V') => "a structured array",
         Some('S' | 'U') => "text",

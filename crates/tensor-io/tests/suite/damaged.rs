@@ -125,7 +125,7 @@ fn complex_and_pickled_data_are_refused_by_name() {
     assert!(folder.refusal("a.mat", mat).contains("complex"));
 }
 
-fn mutate(bytes: &[u8], stream: &mut Stream) -> Vec<u8> {
+pub(crate) fn mutate(bytes: &[u8], stream: &mut Stream) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     for _ in 0..=stream.index(3) {
         // Headers are at the front, so half the changes go there.

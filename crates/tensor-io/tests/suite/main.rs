@@ -1,6 +1,8 @@
 //! Tests of `tensor-io`, on small files that they write themselves.
 
+mod bart;
 mod binary;
+mod complex;
 mod damaged;
 mod fields;
 mod grids;
