@@ -63,6 +63,11 @@ impl ReadOptions {
         Self { complex: true, ..self }
     }
 
+    /// Whether [`complex`](Self::complex) was asked for.
+    pub fn takes_complex(&self) -> bool {
+        self.complex
+    }
+
     /// Folds a dense array to this shape, or gives a `.tns` file its shape.
     ///
     /// A bands × pixels matrix becomes a cube with the bands last. Pixels run down the columns of

@@ -21,6 +21,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let path = FOLDER.path().join(NAMES[usize::from(format) % NAMES.len()]);
     std::fs::write(&path, bytes).unwrap();
     drop(tensor_io::read(&path, &ReadOptions::new()));
+    drop(tensor_io::read(&path, &ReadOptions::new().complex()));
     if path.ends_with("a.npz") {
         drop(SavedModel::read(&path));
     }
