@@ -4,6 +4,7 @@
 //! |---|---|
 //! | [`Als`] | By default, for a dense tensor, a sparse one or observed entries |
 //! | [`CpApr`] | For counts |
+//! | [`ComplexAls`] | For observed entries that are complex |
 //! | [`Midas`] | For a tensor too large to hold in memory, or for a penalty of your own |
 //! | [`unmix`] | For the materials of a hyperspectral scene |
 //! | [`Mvntf`] | As the baseline for hyperspectral unmixing |
@@ -23,6 +24,7 @@
 
 mod als;
 mod block_model;
+mod complex;
 mod cp_rank;
 mod dense;
 mod midas;
@@ -38,6 +40,7 @@ mod update;
 
 pub use als::Als;
 pub use block_model::BlockModel;
+pub use complex::ComplexAls;
 pub use cp_rank::CpRank;
 pub use midas::Midas;
 pub use mvntf::Mvntf;
