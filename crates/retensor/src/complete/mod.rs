@@ -7,13 +7,12 @@ use std::borrow::Cow;
 
 use ndarray::{ArrayD, Axis};
 use sensing::{Entries, Problem};
-use tensor_core::random::{Stream, hashed};
 use tensor_core::{Error, Factored, Field, Model, Result};
 
 use self::attempt::{Attempt, plan_for, refit};
 use crate::data::{Measurements, Observed, predict};
 use crate::recipe::Structure;
-use crate::search::split::{Holdout, partition};
+use crate::search::split::Holdout;
 use crate::session::Session;
 use crate::{Options, Outcome, Tuning, Warning};
 
@@ -141,17 +140,7 @@ pub fn hide(
     share: f64,
     seed: u64,
 ) -> Result<(Problem<Entries>, Problem<Entries>)> {
-    let salt = Stream::new(seed, "hidden entries").index(usize::MAX);
-    let is_hidden = problem.operator().map(|_, index| hashed(salt, index.iter().copied()) < share);
-    let (kept, hidden) = partition(&is_hidden);
-    if !(1.0..problem.measurement_count() as f64).contains(&problem.sum_value(hidden.len() as f64)?) {
-        return Err(Error::invalid(
-            "the share to hide",
-            share,
-            format!("it must hide some of the {} known entries and keep some", problem.measurement_count()),
-        ));
-    }
-    Ok((problem.subset(&kept)?, problem.subset(&hidden)?))
+    problem.hide(share, seed, problem.shape().len())
 }
 
 /// The model's error on these entries, relative to them.

@@ -3,6 +3,7 @@
 mod build;
 mod forms;
 mod groups;
+mod hiding;
 mod spectral;
 mod tree;
 mod tubes;

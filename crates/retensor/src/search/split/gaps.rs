@@ -51,13 +51,11 @@ impl<'a> Gaps<'a> {
         }
         let missing = 1.0 - observed;
         let Some(mask) = mask.filter(|_| missing >= 1e-9) else {
-            return Ok(Self {
-                problem,
-                mask: None,
-                missing,
-                pattern: Pattern::Scattered(Vec::new()),
-                unit: vec![1; shape.len()],
-            });
+            let (mut fibres, mut unit) = (vec![0.0; shape.len()], vec![1; shape.len()]);
+            if missing >= 1e-9 && come_in_pairs(problem)? {
+                (fibres[shape.len() - 1], unit[shape.len() - 1]) = (1.0, 2);
+            }
+            return Ok(Self { problem, mask: None, missing, pattern: Pattern::Scattered(fibres), unit });
         };
         let surveys: Vec<_> = (0..shape.len()).map(|mode| mask.survey(mode)).collect();
         // The sides of a box that is so many mean gaps long.
@@ -191,6 +189,19 @@ impl<'a> Gaps<'a> {
         }
         Ok(if reached > 0.0 { held } else { self.scatter(share, &[], stream) })
     }
+}
+
+/// Whether the last mode is of two slices that are observed at the same places, as the parts of complex values are.
+fn come_in_pairs(problem: &Problem<Entries>) -> Result<bool> {
+    if problem.shape().last() != Some(&2) {
+        return Ok(false);
+    }
+    let (mut first, mut is_broken) = (0, problem.measurements().len() % 2 == 1);
+    problem.operator().for_each_offset(|entry, offset| {
+        first = if entry % 2 == 0 { offset / 2 * 2 } else { first };
+        is_broken |= offset != first + entry % 2;
+    });
+    Ok(problem.sum_value(f64::from(is_broken))? == 0.0)
 }
 
 /// The indices that are kept, and those that are held out.
