@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use tensor_core::{Error, Result};
 
+use crate::ModelKind;
+
 /// A rank, whose meaning depends on the model.
 ///
 /// | Written | Tucker | CP, tubal | LL1 | Model implied |
@@ -21,6 +23,22 @@ pub enum Rank {
     List(Vec<usize>),
     /// So many terms, each of this rank.
     Terms(usize, usize),
+}
+
+impl Rank {
+    /// A Tucker rank for the `order` modes of a complex tensor gets one more number, which keeps both parts.
+    pub(crate) fn with_parts(self, model: ModelKind, order: usize) -> Result<Self> {
+        let ranks = match (&self, model) {
+            (Self::Single(rank), ModelKind::Tucker) => vec![*rank; order],
+            (Self::List(ranks), ModelKind::Tucker | ModelKind::Auto) => ranks.clone(),
+            _ => return Ok(self),
+        };
+        match ranks.len().checked_sub(order) {
+            Some(0) => Ok(Self::List([ranks, vec![2]].concat())),
+            Some(1) => Ok(self),
+            _ => Err(Error::invalid("the rank", self, format!("the complex tensor has {order} modes"))),
+        }
+    }
 }
 
 impl From<usize> for Rank {

@@ -2,6 +2,7 @@
 
 mod awkward;
 mod choosing;
+mod complex;
 mod control;
 mod distributed;
 mod factors;

@@ -1,6 +1,7 @@
 //! Stage 3: the families of models, behind one trait.
 
 mod baselines;
+mod complex;
 mod counts;
 mod cp;
 mod given_rank;
@@ -29,6 +30,11 @@ use crate::plan::Plan;
 pub trait Contender {
     /// Makes the next one or few trials with [`Arena::attempt`]. Cheap settings come first.
     fn advance(&mut self, arena: &mut Arena<'_, '_>) -> Result<Next, Halt>;
+
+    /// Whether it starts before the stock families, as one should that may soon find an exact fit which they would labour at.
+    fn starts_first(&self) -> bool {
+        false
+    }
 
     /// Whether it should go on even though its last advance gained little, as when it has an exact fit to simplify.
     fn is_closing_in(&self) -> bool {
@@ -85,5 +91,6 @@ pub(crate) fn search_space(plan: &Plan<'_>) -> Vec<Box<dyn Contender>> {
     if plan.takes_outsiders() {
         search_space.extend(plan.options.contenders.iter().map(|fresh| fresh()));
     }
+    search_space.sort_by_key(|contender| !contender.starts_first());
     search_space
 }
