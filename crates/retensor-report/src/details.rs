@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 use tensor_core::Link;
 
 /// Fields that the plain words of a report already give.
-const IN_WORDS: [&str; 13] = [
+const IN_WORDS: [&str; 14] = [
+    "complex",
     "noise",
     "core_consistency",
     "agreement",
@@ -111,6 +112,20 @@ impl Details {
         }
         outcome.intervals.iter().for_each(|intervals| details.set("level", intervals.level()));
         details
+    }
+
+    /// Says that the values are complex, and leaves the mode of parts out of the shape.
+    #[must_use]
+    pub fn with_parts(mut self) -> Self {
+        if let (Some(Value::Array(shape)), false) = (self.get("shape"), self.has_parts()) {
+            self.set("shape", shape[..shape.len().saturating_sub(1)].to_vec());
+            self.set("complex", true);
+        }
+        self
+    }
+
+    pub(crate) fn has_parts(&self) -> bool {
+        self.get("complex").is_some()
     }
 
     /// One object.

@@ -38,6 +38,19 @@ pub(crate) fn lines(findings: Vec<(&str, String)>) -> String {
 }
 
 impl Report<'_> {
+    /// Says that the model's last mode holds the real and the imaginary part of complex values.
+    pub fn with_parts(mut self) -> Self {
+        let last = self.shape.len().saturating_sub(1);
+        self.details = self.details.with_parts();
+        self.channel_mode = self.channel_mode.filter(|&mode| mode != last);
+        self.mode(last, "part", &["real", "imaginary"])
+    }
+
+    /// The numbers that the model has for each value.
+    fn parts(&self) -> f64 {
+        if self.details.has_parts() { 2.0 } else { 1.0 }
+    }
+
     /// Each channel's slice and figures.
     fn channel_errors(&self) -> Vec<(usize, SliceAccuracy)> {
         let slices = self
@@ -71,9 +84,13 @@ impl Report<'_> {
             .units
             .as_ref()
             .map_or(String::new(), |units| format!(", in {}", crate::labels::clipped(units)));
+        let (kind, order) = match self.details.has_parts() {
+            true => ("complex ", self.shape.len() - 1),
+            false => ("", self.shape.len()),
+        };
         format!(
-            "{} values{of}{units}",
-            self.axes.iter().zip(&self.shape).map(size).collect::<Vec<_>>().join(" × ")
+            "{} {kind}values{of}{units}",
+            self.axes.iter().zip(&self.shape).take(order).map(size).collect::<Vec<_>>().join(" × ")
         )
     }
 
@@ -105,14 +122,15 @@ impl Report<'_> {
                 "Filled",
                 format!(
                     "{} of {} values ({}){rest}",
-                    grouped(filled),
-                    grouped(total),
+                    grouped(filled / self.parts()),
+                    grouped(total / self.parts()),
                     percent(filled / total)
                 ),
             ));
         }
         let units =
             self.units.as_ref().map_or(String::new(), |units| format!(" {}", crate::labels::clipped(units)));
+        let each = if self.details.has_parts() { " in each part" } else { "" };
         match (&self.outcome.accuracy, self.outcome.estimated_error, self.given) {
             (Some(accuracy), ..) => {
                 if !self.has_mixed_units() {
@@ -121,10 +139,11 @@ impl Report<'_> {
                     });
                     findings.push((
                         "Typical error",
-                        format!("{}{units} (root mean square){plain}", rough(accuracy.rmse)),
+                        format!("{}{units}{each} (root mean square){plain}", rough(accuracy.rmse)),
                     ));
                 }
-                let ([low, high], count) = (accuracy.range.map(percent), grouped(accuracy.held_out as f64));
+                let ([low, high], count) =
+                    (accuracy.range.map(percent), grouped(accuracy.held_out as f64 / self.parts()));
                 findings.push((
                     "Relative error",
                     format!(
@@ -160,7 +179,7 @@ impl Report<'_> {
         findings.extend(noise().reduce(f64::min).zip(noise().reduce(f64::max)).map(
             |(least, most)| match most {
                 0.0 => ("Noise", "none that stands out from the scene's own grain".to_owned()),
-                _ if least == most => ("Noise", format!("a deviation of {}{units}", rough(most))),
+                _ if least == most => ("Noise", format!("a deviation of {}{units}{each}", rough(most))),
                 _ => {
                     ("Noise", format!("deviations from {} to {}{units}, by slice", rough(least), rough(most)))
                 }
