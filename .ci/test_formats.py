@@ -28,8 +28,9 @@ def test_matlab_files_equal_what_scipy_reads(shared, run, read):
         for name, value in variables.items():
             if name.startswith("__") or np.size(value) == 0:
                 continue
+            kinds = "biuf" if scipy.sparse.issparse(value) else "biufc"
             value = value.toarray() if scipy.sparse.issparse(value) else value
-            if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+            if isinstance(value, np.ndarray) and value.dtype.kind in kinds:
                 assert np.array_equal(read(f"{path}:{name}"), value), (path, name)
                 compared += 1
             else:

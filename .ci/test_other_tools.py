@@ -89,7 +89,7 @@ def test_dates_as_pandas_writes_them_come_in_time_order(shared, run):
         ("csv-pandas-header-as-data/ser.csv", [2, 2], "header"),
         ("stacks-first-frame-only/anim.png", [8, 9], "5 frames"),
         ("toolbox-object/object_and_matrix.mat", [4, 3], "`X` (an object)"),
-        ("wrong-array-picked/cx.mat", [1, 7], "`kspace` (complex)"),
+        ("wrong-array-picked/cx.mat", [5, 6, 7], None),
     ],
 )
 def test_what_was_read_is_said(shared, run, name, shape, warning):

@@ -7,6 +7,7 @@ use ndarray::{Array1, ArrayD, Axis};
 use tensor_io::{Dataset, ReadOptions, Values};
 
 use crate::cluster::Cluster;
+use crate::complex::value_shape;
 use crate::reading::{mark_missing, read_matching};
 
 /// Puts NaN at `--missing`, in bad bands and where `--mask` is zero. Returns what there is to say of those.
@@ -30,7 +31,11 @@ pub fn mark(
         hide(dataset, &Array1::from_shape_fn(bands, |band| f64::from(!bad_bands.contains(&band))).into_dyn());
     }
     if let Some(path) = mask {
-        let mask = read_mask(cluster.own_file(path).as_deref().unwrap_or(path), dataset.shape(), is_folded)?;
+        let shape = value_shape(dataset.shape(), &dataset.metadata);
+        let mut mask = read_mask(cluster.own_file(path).as_deref().unwrap_or(path), shape, is_folded)?;
+        if dataset.metadata.is_complex() {
+            mask.insert_axis_inplace(Axis(shape.len()));
+        }
         if cluster.sum_one(f64::from(mask.iter().any(|&kept| is_gap(kept))))? == 0.0 {
             notes.push("the mask is nowhere zero, so it marks no entry as missing".to_owned());
         }

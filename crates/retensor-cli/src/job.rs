@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use ndarray::ArrayD;
-use retensor::{Cancel, Model, Options, Outcome};
+use retensor::{Cancel, Model, Options, Outcome, SolverKind};
 use retensor_report::{Given, Report};
 use tensor_io::{Dataset, Metadata, Output, ReadOptions, SavedModel};
 
 use crate::args::JobArgs;
 use crate::cluster::Cluster;
+use crate::complex::{self, value_shape};
 use crate::progress::Progress;
-use crate::reading::{question_growth, read_matching};
+use crate::reading::{question_growth, read_truth};
 use crate::saving::{Saver, check_distinct, saved, write};
 use crate::signals;
 use crate::summary::{Summary, labelled, warn};
@@ -68,13 +69,24 @@ impl<'a> Job<'a> {
     }
 
     /// The tensor to score against, on the leading process. `options` are those of the input.
+    /// For a complex result, `shape` has the mode of parts and `options` read complex values.
     pub fn truth(&self, shape: &[usize], options: &ReadOptions) -> Result<Option<Dataset>> {
         self.args
             .truth
             .as_ref()
             .filter(|_| self.cluster.is_leader())
-            .map(|path| read_matching(path, "truth", shape, options))
+            .map(|path| read_truth(path, shape, options))
             .transpose()
+    }
+
+    /// The same for an input with this metadata, whose truth may be complex only if it is.
+    pub fn truth_like(
+        &self,
+        shape: &[usize],
+        metadata: &Metadata,
+        options: ReadOptions,
+    ) -> Result<Option<Dataset>> {
+        self.truth(shape, &if metadata.is_complex() { options.complex() } else { options })
     }
 
     /// Runs `solve` with the options asked for, a progress bar, saves at intervals, and Ctrl-C.
@@ -84,9 +96,10 @@ impl<'a> Job<'a> {
         metadata: &Metadata,
         solve: impl FnOnce(Options) -> retensor::Result<Outcome>,
     ) -> Result<Outcome> {
-        self.tensor.iter().try_for_each(|output| output.check_dense(shape))?;
+        self.tensor.iter().try_for_each(|output| output.check_dense(value_shape(shape, metadata)))?;
+        complex::refuse(metadata, &[("--solver cp-apr", self.args.solver == Some(SolverKind::CpApr))])?;
         let cancel = Cancel::new();
-        let options = self.options()?.cancel(cancel.clone());
+        let options = self.options(shape, metadata)?.cancel(cancel.clone());
         signals::cancel_on_request(cancel)?;
         let progress = Arc::new(Progress::new(self.cluster.is_leader() && !self.args.quiet));
         let saver =
@@ -103,7 +116,7 @@ impl<'a> Job<'a> {
         Ok(outcome?)
     }
 
-    fn options(&self) -> Result<Options> {
+    fn options(&self, shape: &[usize], metadata: &Metadata) -> Result<Options> {
         let args = self.args;
         let mut options = Options::new()
             .model(args.model)
@@ -115,9 +128,13 @@ impl<'a> Job<'a> {
         options = args.max_iters.into_iter().fold(options, Options::max_iterations);
         if let Some(path) = &args.init {
             let saved = SavedModel::read(path)?;
+            ensure!(
+                metadata.is_complex() || !saved.metadata.is_complex(),
+                "--init is a model of complex values, and these are real"
+            );
             options = options.resume(saved.model, saved.tuning.parse()?);
         }
-        Ok(options)
+        Ok(if metadata.is_complex() { options.with_parts(shape)? } else { options })
     }
 
     pub fn wants_tensor(&self) -> bool {
@@ -155,7 +172,7 @@ impl<'a> Job<'a> {
             question_growth(shape, metadata)?.into_iter().for_each(|doubt| self.note(doubt));
         }
         let Some(output) = &self.tensor else { return Ok(()) };
-        output.check_dense(shape)?;
+        output.check_dense(value_shape(shape, metadata))?;
         Ok(output.check_values(values, shape, metadata)?)
     }
 

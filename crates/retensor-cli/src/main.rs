@@ -7,6 +7,7 @@
 mod args;
 mod cluster;
 mod commands;
+mod complex;
 mod gaps;
 mod intervals;
 mod job;

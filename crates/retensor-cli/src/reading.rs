@@ -6,6 +6,7 @@ use anyhow::{Context, Result, bail};
 use tensor_io::{Dataset, Layout, Metadata, ReadOptions};
 
 use crate::cluster::Cluster;
+use crate::complex::{value_shape, with_parts};
 use crate::summary::warn;
 
 /// A doubtful table is not made dense beyond this many entries, which are 160 MB in double precision.
@@ -33,25 +34,32 @@ pub fn mark_missing(dataset: &mut Dataset, mark: Option<f64>, cluster: &Cluster)
     Ok((count == 0.0).then(|| format!("--missing {mark} matches no entry")))
 }
 
-/// Reads a second tensor that must have the input's shape.
+/// Reads the tensor to score against. If `shape` ends in the two parts of complex values, a real truth gets them too.
+pub fn read_truth(path: &Path, shape: &[usize], options: &ReadOptions) -> Result<Dataset> {
+    let ([values @ .., 2], true) = (shape, options.takes_complex()) else {
+        return read_matching(path, "truth", shape, options);
+    };
+    let truth = read_matching(path, "truth", values, options)?;
+    if truth.metadata.is_complex() { Ok(truth) } else { with_parts(truth) }
+}
+
+/// Reads a second tensor that must have the input's shape, which leaves out the mode of parts.
 pub fn read_matching(path: &Path, role: &str, shape: &[usize], options: &ReadOptions) -> Result<Dataset> {
     // A list does not state its shape, and may not reach the last slices.
     let is_list = path.extension().is_some_and(|extension| extension == "tns");
     let options = if is_list { options.clone().shape(shape) } else { options.clone() };
     let mut read = tensor_io::read(path, &options);
     // A wide table of zeros and ones can pass for a long one.
-    let fits =
-        |read: &tensor_io::Result<Dataset>| read.as_ref().is_ok_and(|dataset| dataset.shape() == shape);
+    let fits = |read: &tensor_io::Result<Dataset>| {
+        read.as_ref().is_ok_and(|dataset| value_shape(dataset.shape(), &dataset.metadata) == shape)
+    };
     if !fits(&read) {
         read = Some(tensor_io::read(path, &options.layout(Layout::Wide))).filter(fits).unwrap_or(read);
     }
     let dataset = read.with_context(|| format!("reading the {role}"))?;
-    if dataset.shape() != shape {
-        bail!(
-            "the {role} {} has shape {:?}, but the tensor has shape {shape:?}",
-            path.display(),
-            dataset.shape()
-        );
+    let own = value_shape(dataset.shape(), &dataset.metadata);
+    if own != shape {
+        bail!("the {role} {} has shape {own:?}, but the tensor has shape {shape:?}", path.display());
     }
     dataset.metadata.notes().iter().for_each(|note| warn(format!("the {role}: {note}")));
     Ok(dataset)

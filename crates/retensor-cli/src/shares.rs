@@ -32,6 +32,10 @@ pub fn join_own_files(dataset: Dataset, shape_is_given: bool, cluster: &Cluster)
         bail!("sparse matrices cannot be split into a file for each process; use one matrix, or .tns files");
     }
     let shapes = cluster.gather(dataset.shape())?;
+    let metadata = match dataset.metadata.is_complex() {
+        true => dataset.metadata.clone(),
+        false => Metadata::default(),
+    };
     let sparse = match dataset.values {
         Values::Dense(block) => {
             if let Some(odd) =
@@ -78,7 +82,7 @@ pub fn join_own_files(dataset: Dataset, shape_is_given: bool, cluster: &Cluster)
             )?
         }
     };
-    Ok(Dataset::new(Values::Sparse(sparse), Metadata::default()))
+    Ok(Dataset::new(Values::Sparse(sparse), metadata))
 }
 
 /// A single series becomes one column.

@@ -28,13 +28,14 @@ impl Summary {
         self.details.set(name, value);
     }
 
-    pub fn of_model(model: &Model) -> Self {
-        Self { details: Details::of_model(model), ..Self::default() }
+    pub fn of_model(model: &Model, metadata: &Metadata) -> Self {
+        Self { details: of_values(Details::of_model(model), metadata), ..Self::default() }
     }
 
     pub fn of_outcome(outcome: &Outcome, metadata: &Metadata) -> Self {
         let warnings = labelled(Report::new("", outcome, Given::Nothing), metadata).own_warnings();
-        let mut summary = Self { details: Details::of_outcome(outcome), warnings, ..Self::default() };
+        let mut summary =
+            Self { details: of_values(Details::of_outcome(outcome), metadata), warnings, ..Self::default() };
         let cause = match outcome.stop_reason {
             reason if reason.is_finished() => return summary,
             StopReason::IterationLimit => "the iterations ran out",
@@ -60,6 +61,9 @@ impl Summary {
         {
             self.set("keys", keys);
         }
+        if let names @ [_, ..] = metadata.mode_names() {
+            self.set("mode_names", names);
+        }
         if let bases @ [_, ..] = metadata.index_bases() {
             self.set("index_bases", bases);
         }
@@ -71,8 +75,9 @@ impl Summary {
         self.said = warnings.len();
     }
 
-    /// Scores a model on the entries of `truth` that are not NaN.
+    /// Scores a model on the entries of `truth` that are not NaN. The PSNR of complex values is that of their magnitudes.
     pub fn score(&mut self, model: &Model, truth: &Dataset) -> Result<()> {
+        let metadata = &truth.metadata;
         let (estimate, truth) = match &truth.values {
             Values::Sparse(sparse) if !sparse.unlisted_are_zero => {
                 known_pairs(model.values_at(&sparse.coordinates)?, &sparse.values)?
@@ -82,16 +87,17 @@ impl Summary {
         };
         if !truth.is_empty() {
             self.set("relative_error", relative_error(&estimate, &truth)?);
-            self.set("psnr", psnr(&estimate, &truth)?);
+            self.set("psnr", psnr_of(&estimate, &truth, metadata)?);
         }
         Ok(())
     }
 
     /// The same PSNR for what the result is set beside.
     pub fn score_rival(&mut self, name: &str, rival: &ArrayD<f64>, truth: &Dataset) -> Result<()> {
+        let metadata = &truth.metadata;
         let (rival, truth) = known_pairs(rival.iter().copied(), &truth.clone().into_dense()?)?;
         if !truth.is_empty() {
-            self.set(name, psnr(&rival, &truth)?);
+            self.set(name, psnr_of(&rival, &truth, metadata)?);
         }
         Ok(())
     }
@@ -115,6 +121,21 @@ impl Summary {
     }
 }
 
+fn of_values(details: Details, metadata: &Metadata) -> Details {
+    if metadata.is_complex() { details.with_parts() } else { details }
+}
+
+fn psnr_of(estimate: &Array1<f64>, truth: &Array1<f64>, metadata: &Metadata) -> Result<f64> {
+    let magnitudes = |parts: &Array1<f64>| -> Array1<f64> {
+        parts.exact_chunks(2).into_iter().map(|value| value[0].hypot(value[1])).collect()
+    };
+    Ok(if metadata.is_complex() {
+        psnr(&magnitudes(estimate), &magnitudes(truth))
+    } else {
+        psnr(estimate, truth)
+    }?)
+}
+
 /// The estimates and the true values, where those are not NaN.
 fn known_pairs<'a>(
     estimate: impl IntoIterator<Item = f64>,
@@ -128,6 +149,9 @@ fn known_pairs<'a>(
 
 /// Gives a report the file's labels and units.
 pub fn labelled<'a>(report: Report<'a>, metadata: &Metadata) -> Report<'a> {
+    let names = metadata.mode_names().iter().enumerate();
+    let report = names.fold(report, |report, (mode, name)| report.mode(mode, name, &[""; 0]));
+    let report = if metadata.is_complex() { report.with_parts() } else { report };
     let modes: Vec<_> = (0..).map_while(|mode| metadata.labels(mode)).collect();
     let report = modes
         .iter()

@@ -1,5 +1,7 @@
 //! The binary, run as a user runs it.
 
+#[path = "commands/complex.rs"]
+mod complex;
 #[path = "commands/factors.rs"]
 mod factors;
 #[path = "commands/safeguards.rs"]

@@ -2,12 +2,14 @@
 
 use anyhow::{Result, ensure};
 use ndarray::ArrayD;
+use retensor::Loss;
 use retensor::sensing::{Entries, Problem};
 use retensor_report::Given;
 use tensor_io::{Dataset, Values};
 
 use crate::args::Decompose;
 use crate::cluster::Cluster;
+use crate::complex;
 use crate::job::{Findings, Job, dense_output};
 use crate::shares::{join_own_files, observed, read_share};
 use crate::summary::Summary;
@@ -29,8 +31,16 @@ pub fn run(args: &Decompose, cluster: &Cluster) -> Result<()> {
         return run(args, &Cluster::alone());
     }
     let mut job = Job::prepare(&args.job, cluster)?;
-    let mut dataset = read_share(&args.input, &args.reading.options(None), cluster)?;
+    let mut dataset = read_share(&args.input, &args.reading.options(None).complex(), cluster)?;
     job.note_reading(&dataset.metadata);
+    complex::refuse(
+        &dataset.metadata,
+        &[
+            ("--nonneg", args.nonneg),
+            ("--sum-to-one", args.sum_to_one),
+            ("--loss poisson", args.loss == Loss::Poisson),
+        ],
+    )?;
     if cluster.own_file(&args.input).is_some() {
         dataset = join_own_files(dataset, args.reading.shape.is_some(), cluster)?;
     }
@@ -42,7 +52,7 @@ pub fn run(args: &Decompose, cluster: &Cluster) -> Result<()> {
         Tensor::NonZeros(entries) => (entries.measurements().view().into_dyn(), Given::NonZeros(entries)),
     };
     job.check_output(values.iter().copied().filter(|value| !value.is_nan()), &shape, &metadata)?;
-    let truth = job.truth(&shape, &args.reading.options(None))?;
+    let truth = job.truth_like(&shape, &metadata, args.reading.options(None))?;
     let outcome = job.solve(&shape, &metadata, |options| {
         let options = options.loss(args.loss).non_negative(args.nonneg).sum_to_one(args.sum_to_one);
         let options = args.starts.into_iter().fold(options, |options, starts| options.starts(starts.get()));
@@ -58,7 +68,10 @@ pub fn run(args: &Decompose, cluster: &Cluster) -> Result<()> {
             summary.score(&outcome.model, &truth)?;
         } else {
             summary.set("relative_error", outcome.residual);
-            if let Tensor::Dense(tensor) = &tensor {
+            if let (Tensor::Dense(tensor), true) = (&tensor, metadata.is_complex()) {
+                summary
+                    .score(&outcome.model, &Dataset::new(Values::Dense(tensor.clone()), metadata.clone()))?;
+            } else if let Tensor::Dense(tensor) = &tensor {
                 let peak = tensor.fold(0.0_f64, |peak, value| peak.max(value.abs()));
                 summary.set(
                     "psnr",

@@ -1,21 +1,28 @@
 //! `retensor denoise`.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use retensor_report::Given;
 
 use crate::args::Denoise;
 use crate::cluster::Cluster;
+use crate::complex::value_shape;
 use crate::job::{Findings, Job};
 use crate::summary::Summary;
 
 pub fn run(args: &Denoise, cluster: &Cluster) -> Result<()> {
     let shared = args.job_args();
     let mut job = Job::prepare(&shared, cluster)?;
-    let dataset = tensor_io::read(&args.input, &args.reading.options(None))?;
+    let dataset = tensor_io::read(&args.input, &args.reading.options(None).complex())?;
     job.note_reading(&dataset.metadata);
     let metadata = dataset.metadata.clone();
     let tensor = dataset.into_dense()?;
-    let truth = job.truth(tensor.shape(), &args.reading.options(None))?;
+    let shape = value_shape(tensor.shape(), &metadata);
+    ensure!(
+        !metadata.is_complex()
+            || matches!(*shape, [rows, columns] | [rows, columns, _] if rows.min(columns) >= 8),
+        "the shape is {shape:?}, but complex values are denoised as rows × columns, at least 8 of each, and then perhaps frames or slices"
+    );
+    let truth = job.truth_like(tensor.shape(), &metadata, args.reading.options(None))?;
     let outcome = job
         .solve(tensor.shape(), &metadata, |options| retensor::denoise(&tensor, &args.scene.apply(options)))?;
     job.keeping(&outcome, &metadata, || {

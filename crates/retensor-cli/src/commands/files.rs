@@ -3,10 +3,11 @@
 use anyhow::{Result, ensure};
 use ndarray::{Array1, Axis};
 use retensor::{Factored, Intervals, Model};
-use tensor_io::{Dataset, Output, SavedModel, Values};
+use tensor_io::{Dataset, Metadata, Output, SavedModel, Sparse, Values};
 
 use crate::args::{Convert, Predict};
 use crate::cluster::Cluster;
+use crate::complex::{of_both_parts, value_shape};
 use crate::intervals::EndFiles;
 use crate::reading::{mark_missing, question_growth};
 use crate::saving::write;
@@ -16,19 +17,23 @@ pub fn predict(args: &Predict) -> Result<()> {
     let (output, end_files) = (Output::create(&args.output)?, EndFiles::create(&args.ends, true)?);
     let SavedModel { model, metadata, intervals, .. } = SavedModel::read(&args.model)?;
     let wants_ends = end_files.0.iter().any(Option::is_some);
+    crate::complex::refuse(&metadata, &[("--lower or --upper", wants_ends)])?;
+    let shape = value_shape(&model.shape(), &metadata).to_vec();
     ensure!(
         !wants_ends || !intervals.is_empty(),
         "the model has no intervals; save it from `retensor complete --level 0.9`"
     );
     let intervals = wants_ends.then(|| Intervals::from_vectors(&intervals)).transpose()?;
     let (dataset, ends) = match &args.at {
-        Some(path) => at_places(
-            tensor_io::read_places(path, &model.shape(), &metadata, &args.text.options())?,
-            &model,
-            intervals,
-        )?,
+        Some(path) => {
+            let places = tensor_io::read_places(path, &shape, &metadata, &args.text.options())?;
+            if metadata.is_complex() {
+                return write(&output, &complex_at(places, &model, output.is_list())?);
+            }
+            at_places(places, &model, intervals)?
+        }
         None => {
-            output.check_dense(&model.shape())?;
+            output.check_dense(&shape)?;
             let tensor = model.to_dense()?;
             let ends = intervals.map(|intervals| intervals.of_tensor(&tensor)).transpose()?;
             (
@@ -43,6 +48,23 @@ pub fn predict(args: &Predict) -> Result<()> {
     };
     ends.iter().try_for_each(|ends| end_files.write(&dataset, ends))?;
     write(&output, &dataset)
+}
+
+/// Complex values at some places: a vector, or a list whose tables have columns for the parts beside the magnitude.
+fn complex_at(places: Dataset, model: &Model, is_list: bool) -> Result<Dataset> {
+    let Values::Sparse(list) = &places.values else { return Ok(places) };
+    let coordinates = of_both_parts(&list.coordinates)?;
+    let parts = model.values_at(&coordinates)?;
+    let pairs = parts.to_shape((list.values.len(), 2))?.into_owned();
+    if !is_list {
+        let metadata = Metadata::default().complex(places.metadata.element_type() == "complex64");
+        return Ok(Dataset::new(Values::Dense(pairs.into_dyn()), metadata));
+    }
+    let mut dataset =
+        Dataset::new(Values::Sparse(Sparse::new(&model.shape(), coordinates, parts)?), places.metadata);
+    let columns = ["real", "imaginary"].into_iter().zip(pairs.columns());
+    dataset.columns.extend(columns.map(|(name, part)| (name.to_owned(), part.to_vec())));
+    Ok(dataset)
 }
 
 /// Gives each place its value and the ends of its interval, unless it has a label that the model lacks.
@@ -76,7 +98,7 @@ fn at_places(
 
 pub fn convert(args: &Convert) -> Result<()> {
     let output = Output::create(&args.output)?;
-    let mut dataset = tensor_io::read(&args.input, &args.reading.options(args.missing))?;
+    let mut dataset = tensor_io::read(&args.input, &args.reading.options(args.missing).complex())?;
     dataset.metadata.notes().iter().for_each(warn);
     mark_missing(&mut dataset, args.missing, &Cluster::alone())?.into_iter().for_each(warn);
     if !output.is_list() {

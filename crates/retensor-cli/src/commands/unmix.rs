@@ -23,7 +23,10 @@ pub fn run(args: &Unmix, cluster: &Cluster) -> Result<()> {
     let [maps, spectra, brightness, model, page] = [maps?, spectra?, brightness?, model?, page?];
     model.iter().try_for_each(Output::check_model)?;
 
-    let mut dataset = tensor_io::read(&args.scene, &args.reading.options(args.missing))?;
+    let mut dataset = tensor_io::read(&args.scene, &args.reading.options(args.missing).complex())?;
+    if dataset.metadata.is_complex() {
+        bail!("unmix takes real values, and these are complex; give their magnitude");
+    }
     if dataset.shape().len() != 3 {
         bail!(
             "the scene has shape {:?}, but must be rows × columns × bands; --shape folds a matrix of pixels",

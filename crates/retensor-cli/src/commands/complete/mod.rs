@@ -6,7 +6,7 @@ mod trust;
 use anyhow::Result;
 use ndarray::ArrayD;
 use retensor::sensing::{Entries, Problem};
-use retensor::{Factored, Options, Warning};
+use retensor::{Factored, Loss, Options, Warning};
 use tensor_core::Field;
 use tensor_io::{Dataset, MappedArray, Metadata, Values};
 
@@ -14,6 +14,7 @@ use self::fill::fill;
 use self::trust::TrustFiles;
 use crate::args::Complete;
 use crate::cluster::Cluster;
+use crate::complex::{self, value_shape};
 use crate::job::{Findings, Job};
 use crate::shares::{join_own_files, observed, read_share};
 use crate::summary::Summary;
@@ -31,12 +32,22 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
                 (dataset.shape().to_vec(), dataset.metadata, observed(dataset.values)?)
             }
         };
+    let senseless = [
+        ("--nonneg", args.nonneg),
+        ("--loss poisson", args.loss == Loss::Poisson),
+        ("--level", args.level.is_some()),
+        ("--lower", args.ends.lower.is_some()),
+        ("--upper", args.ends.upper.is_some()),
+    ];
+    complex::refuse(&metadata, &senseless)?;
+    let parts = 1 + usize::from(metadata.is_complex());
     let known = cluster.problem(entries, values)?;
     let left_out = places_to_leave(args, &metadata, &known, &mut job);
     job.left_out = left_out.cloned();
     let (problem, hidden) = match args.hide {
         Some(share) => {
-            retensor::hide(&known, share, args.job.seed).map(|(kept, hidden)| (kept, Some(hidden)))?
+            let modes = value_shape(known.shape(), &metadata).len();
+            known.hide(share, args.job.seed, modes).map(|(kept, hidden)| (kept, Some(hidden)))?
         }
         None => (known, None),
     };
@@ -57,10 +68,10 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
             return job.write_tensor(tensor.flatten().as_ref());
         }
     }
-    let truth = job.truth(&shape, &args.reading.options(None))?;
+    let truth = job.truth_like(&shape, &metadata, args.reading.options(None))?;
     let mut outcome = job.solve(&shape, &metadata, |options| {
         let options = left_out.cloned().into_iter().fold(options, Options::leave_out);
-        let options = files.level().into_iter().fold(options, Options::intervals);
+        let options = files.level().into_iter().filter(|_| parts == 1).fold(options, Options::intervals);
         retensor::complete(
             &problem,
             &options.loss(args.loss).non_negative(args.nonneg).robust(!args.no_robust),
@@ -72,9 +83,9 @@ pub fn run(args: &Complete, cluster: &Cluster) -> Result<()> {
 
     job.keeping(&outcome, &metadata, || {
         let mut summary = Summary::of_outcome(&outcome, &metadata);
-        summary.set("observed", problem.measurement_count());
+        summary.set("observed", problem.measurement_count() / parts);
         if let Some(hidden) = &hidden {
-            summary.set("hidden", hidden.measurement_count());
+            summary.set("hidden", hidden.measurement_count() / parts);
             summary.set("relative_error", retensor::score(hidden, &outcome.model)?);
         }
         let dense_truth = args.job.truth.is_some()
@@ -129,7 +140,7 @@ fn mapped(args: &Complete, cluster: &Cluster) -> Option<MappedArray> {
 /// This process's share of the input, with NaN wherever an entry is missing.
 fn load(args: &Complete, cluster: &Cluster, job: &mut Job<'_>) -> Result<Dataset> {
     let (mut dataset, has_shape) = (
-        read_share(&args.input, &args.reading.options(args.missing), cluster)?,
+        read_share(&args.input, &args.reading.options(args.missing).complex(), cluster)?,
         args.reading.shape.is_some(),
     );
     job.note_reading(&dataset.metadata);

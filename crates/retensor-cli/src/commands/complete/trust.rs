@@ -118,7 +118,8 @@ impl<'a> TrustFiles<'a> {
             rows.slice(s![.., ..order]).mapv(|at| at as usize),
             rows.column(order).to_owned(),
         )?;
-        let mut dataset = Dataset::new(Values::Sparse(list), metadata.clone().into_long());
+        // One part of a complex value may be listed without the other, so the part is a key like the others.
+        let mut dataset = Dataset::new(Values::Sparse(list), metadata.clone().magnitude().into_long());
         dataset.columns.push(("expected".to_owned(), rows.column(order + 1).to_vec()));
         self.outliers.iter().try_for_each(|output| write(output, &dataset))
     }
