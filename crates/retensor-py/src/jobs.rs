@@ -31,6 +31,7 @@ pub struct Settings {
     loss: String,
     starts: Option<usize>,
     sum_to_one: bool,
+    has_parts: bool,
     init: Option<(Py<Model>, String)>,
     callback: Option<Py<PyAny>>,
     quality: Option<String>,
@@ -97,6 +98,10 @@ impl Settings {
         self.init.iter().try_fold(options, |options, (model, tuning)| {
             Ok(options.resume(model.get().0.clone(), tuning.parse()?))
         })
+    }
+
+    fn for_shape(&self, options: &Options, shape: &[usize]) -> retensor::Result<Options> {
+        if self.has_parts { options.clone().with_parts(shape) } else { Ok(options.clone()) }
     }
 
     pub fn run(
@@ -210,9 +215,10 @@ impl Observed {
         problem.map(|problem| Self { problem, shape })
     }
 
-    fn hide(&self, py: Python<'_>, share: f64, seed: u64) -> PyResult<(Self, Self)> {
+    fn hide(&self, py: Python<'_>, share: f64, seed: u64, has_parts: bool) -> PyResult<(Self, Self)> {
         let part = |problem| Self { problem, shape: self.shape.clone() };
-        detached(py, || retensor::hide(&self.problem, share, seed))
+        let modes = self.problem.shape().len() - usize::from(has_parts);
+        detached(py, || self.problem.hide(share, seed, modes))
             .map(|(kept, hidden)| (part(kept), part(hidden)))
     }
 
@@ -253,6 +259,7 @@ pub fn complete(
 ) -> PyResult<Report> {
     settings.run(py, |options| {
         let options = level.into_iter().fold(options.clone().robust(robust), Options::intervals);
+        let options = settings.for_shape(&options, observed.problem.shape())?;
         let mut outcome = retensor::complete(&observed.problem, &options)?;
         if observed.shape.len() == 1 {
             outcome.model = tensor_core::Field::reshaped(&outcome.model, &observed.shape)?.into();
@@ -268,12 +275,17 @@ pub fn decompose(
     settings: Settings,
 ) -> PyResult<Report> {
     let tensor = tensor.as_array();
-    settings.run(py, |options| retensor::decompose(&tensor, options))
+    settings.run(py, |options| retensor::decompose(&tensor, &settings.for_shape(options, tensor.shape())?))
 }
 
 #[pyfunction]
 pub fn decompose_sparse(py: Python<'_>, non_zeros: &Observed, settings: Settings) -> PyResult<Report> {
-    settings.run(py, |options| retensor::decompose_sparse(&non_zeros.problem, options))
+    settings.run(py, |options| {
+        retensor::decompose_sparse(
+            &non_zeros.problem,
+            &settings.for_shape(options, non_zeros.problem.shape())?,
+        )
+    })
 }
 
 #[pyfunction]

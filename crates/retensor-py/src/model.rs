@@ -8,7 +8,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use retensor::Factored;
 use tensor_core::{Average, Cp, Field, Ll1, Transform, Tubal, Tucker};
-use tensor_io::{Output, SavedModel};
+use tensor_io::{Metadata, Output, SavedModel};
 
 use crate::errors::{from_file, from_library};
 use crate::supervise::detached;
@@ -18,6 +18,8 @@ use crate::trust::Intervals;
 #[pyclass(frozen, module = "retensor._native")]
 pub struct Model(pub retensor::Model);
 
+/// NumPy's name for the type of complex values, if they are, and the names of the modes.
+type About = (Option<String>, Vec<String>);
 type Untransformed = (Model, usize, Vec<f64>, Vec<f64>, &'static str, f64);
 
 fn fixed<D: Dimension>(array: ArrayD<f64>) -> retensor::Result<Array<f64, D>> {
@@ -149,8 +151,11 @@ impl Model {
         stop_reason: String,
         tuning: String,
         intervals: Option<&Intervals>,
+        about: About,
     ) -> PyResult<()> {
         let mut saved = SavedModel::new(self.0.clone());
+        let named = Metadata::default().with_mode_names(&about.1);
+        saved.metadata = about.0.iter().fold(named, |metadata, kind| metadata.complex(kind == "complex64"));
         (saved.stop_reason, saved.tuning) = (stop_reason, tuning);
         saved.intervals.extend(intervals.iter().flat_map(|intervals| intervals.0.to_vectors()));
         detached(py, || Ok(Output::create(path).and_then(|output| output.write_model(&saved)?.commit())))?
@@ -158,9 +163,9 @@ impl Model {
     }
 }
 
-/// A saved model, its stop reason, its tuning and its intervals.
+/// A saved model, its stop reason, its tuning, its intervals, and what it says of its values and modes.
 #[pyfunction]
-pub fn load(path: PathBuf) -> PyResult<(Model, String, String, Option<Intervals>)> {
+pub fn load(path: PathBuf) -> PyResult<(Model, String, String, Option<Intervals>, About)> {
     let saved = SavedModel::read(path).map_err(from_file)?;
     let intervals =
         (!saved.intervals.is_empty()).then(|| retensor::Intervals::from_vectors(&saved.intervals));
@@ -169,5 +174,9 @@ pub fn load(path: PathBuf) -> PyResult<(Model, String, String, Option<Intervals>
         saved.stop_reason,
         saved.tuning,
         intervals.transpose().map_err(from_library)?.map(Intervals),
+        (
+            saved.metadata.is_complex().then(|| saved.metadata.element_type().to_owned()),
+            saved.metadata.mode_names().to_vec(),
+        ),
     ))
 }

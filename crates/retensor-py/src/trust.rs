@@ -51,6 +51,7 @@ struct Labels {
     modes: Vec<(String, Vec<String>)>,
     units: String,
     channel_mode: Option<usize>,
+    has_parts: bool,
 }
 
 impl Findings {
@@ -61,6 +62,7 @@ impl Findings {
             .iter()
             .enumerate()
             .fold(report, |report, (mode, (name, own))| report.mode(mode, name, own));
+        let report = if labels.has_parts { report.with_parts() } else { report };
         labels.channel_mode.into_iter().fold(report, Report::channels)
     }
 }

@@ -156,7 +156,7 @@ def test_doubtful_results_warn():
 @pytest.mark.parametrize(
     ("call", "error", "cause"),
     [
-        (lambda: retensor.complete(TRUTH * 1j), TypeError, "complex"),
+        (lambda: retensor.unmix(TRUTH * 1j), TypeError, "complex"),
         (lambda: retensor.complete([["a"]]), TypeError, "real numbers"),
         (lambda: retensor.complete(GAPPY, rnak=3), TypeError, "rnak"),
         (lambda: retensor.complete(GAPPY, rank=2.5), TypeError, "integer"),

@@ -53,6 +53,34 @@ def real(values: ArrayLike, name: str, axes: int | None = None) -> Array:
     return np.require(array, np.float64, "A")
 
 
+def complex_type(values: Any) -> str | None:
+    """`complex64` or `complex128` if the values are complex."""
+    dtype = np.asarray(with_masks(values)).dtype
+    return None if dtype.kind != "c" else "complex64" if dtype.itemsize == 8 else "complex128"
+
+
+def to_parts(values: ArrayLike, name: str, axes: int | None = None) -> Array:
+    """Complex or real values as a real array with one more last axis, of the real and the imaginary part.
+
+    A value that is masked, or NaN in either part, is NaN in both. `axes` does not count the new one.
+    """
+    given = np.asanyarray(with_masks(values))
+    pair = (given.real, given.imag) if given.dtype.kind == "c" else (given, np.zeros(given.shape))
+    parts = np.stack([real(part, name, axes) for part in pair], axis=-1)
+    parts[np.isnan(parts).any(axis=-1)] = np.nan
+    return parts
+
+
+def from_parts(parts: Array) -> NDArray[np.complex128]:
+    """The inverse of `to_parts`. It shares the memory of an array in C order."""
+    return np.ascontiguousarray(parts, np.float64).view(np.complex128)[..., 0]
+
+
+def of_both_parts(rows: NDArray[np.uintp]) -> NDArray[np.uintp]:
+    """The coordinates of the two parts of each value in turn."""
+    return np.column_stack([np.repeat(rows, 2, axis=0), np.tile(np.arange(2, dtype=np.uintp), len(rows))])
+
+
 def whole(value: SupportsIndex, name: str, least: int = 0) -> int:
     number = operator.index(value)
     if not least <= number < 2**63:

@@ -31,8 +31,9 @@ class Contents:
         """The values, with zeros where a sparse container stores none."""
         if self.shape is None:
             return self.values
-        tensor = np.zeros(self.shape)
-        tensor[tuple(self.coordinates.T)] = real(self.values, "x")
+        is_complex = np.iscomplexobj(self.values)
+        tensor = np.zeros(self.shape, complex if is_complex else float)
+        tensor[tuple(self.coordinates.T)] = self.values if is_complex else real(self.values, "x")
         return tensor
 
 
@@ -67,7 +68,7 @@ def contents(x: Any, name: str = "x") -> Contents:
 
 def _floating(tensor: Array, dtype: Any) -> Any:
     """In the input's own precision. Integers cannot hold the fills."""
-    return tensor.astype(dtype if dtype.kind == "f" else np.float64)
+    return tensor.astype(dtype if dtype.kind in "fc" else tensor.dtype)
 
 
 def _as_numpy(dtype: Any, is_masked: bool, tensor: Array) -> Any:
@@ -91,10 +92,16 @@ def _as_pyttb(kind: Any, tensor: Array) -> Any:
 def _of_torch(x: Any, name: str) -> Contents:
     if x.device.type != "cpu":
         raise TypeError(f"{name} is on the device {x.device}; pass {name}.cpu()")
-    restore = partial(_as_torch, x.new_empty(0).detach() if x.is_floating_point() and not x.is_sparse else None)
+    is_inexact = x.is_floating_point() or x.is_complex()
+    restore = partial(_as_torch, x.new_empty(0).detach() if is_inexact and not x.is_sparse else None)
     if x.is_sparse:
         stored = x.detach().coalesce()
-        return Contents(stored.values().double().numpy(), restore, stored.indices().numpy().T, tuple(x.shape))
+        return Contents(
+            (stored.values() if x.is_complex() else stored.values().double()).numpy(),
+            restore,
+            stored.indices().numpy().T,
+            tuple(x.shape),
+        )
     # NumPy has no bfloat16. The other types stay, so that a mark is compared as it was rounded.
     return Contents((x.float() if str(x.dtype) == "torch.bfloat16" else x).detach().numpy(), restore)
 
@@ -130,7 +137,9 @@ def _as_pandas(like: Any, places: list[int], tensor: Array) -> Any:
         column = frame.iloc[:, place]
         if not np.array_equal(values, _numbers(column)):
             promoted = "float64" if isinstance(column.dtype, np.dtype) else "Float64"
-            dtype = column.dtype if column.dtype.kind == "f" else promoted
+            dtype = (
+                column.dtype if column.dtype.kind in "fc" else values.dtype if values.dtype.kind == "c" else promoted
+            )
             frame.isetitem(place, sys.modules["pandas"].Series(values, frame.index).astype(dtype).array)
     return frame.iloc[:, 0].rename(like.name) if like.ndim == 1 else frame
 

@@ -9,9 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _instruments, _native
-from ._arrays import Array, indices, kept_by, real, sizes, whole, with_masks
+from ._arrays import (
+    Array,
+    complex_type,
+    from_parts,
+    indices,
+    kept_by,
+    of_both_parts,
+    real,
+    sizes,
+    to_parts,
+    whole,
+    with_masks,
+)
 from ._containers import Contents, aligned, contents
-from ._options import Options, run
+from ._options import Options, check_for_complex, run
 from ._result import DataWarning, Result
 
 
@@ -32,7 +44,8 @@ def complete(
 
     Args:
         x: The tensor, in which NaN, NA, masked entries and those that a sparse array does not store are missing.
-            It may be of NumPy, pandas, xarray, SciPy, pyttb or torch. With `coordinates`, their values.
+            It may be of NumPy, pandas, xarray, SciPy, pyttb or torch, and may be complex. With `coordinates`, their
+            values.
         mask: Zero, false or masked where an entry is missing. It may leave out the last axes.
         missing: A value that marks missing entries.
         coordinates: One row of indices for each value, or a tuple like that of `numpy.nonzero`.
@@ -48,18 +61,22 @@ def complete(
     coordinates, shape = _listing(given, coordinates, shape)
     if given.shape is not None and mask is not None:
         mask = kept_by(aligned(mask, x, "the mask"), given.shape)[tuple(given.coordinates.T)]
-    values = real(x, "x", axes=None if coordinates is None else 1)
-    keep, doubts = kept_entries(x, values, mask, missing)
+    values, kind = _numbers(x, axes=None if coordinates is None else 1)
+    firsts = values[..., 0] if kind else values
+    keep, doubts = kept_entries(x, firsts, mask, missing)
     if coordinates is None:
-        observed = _native.Observed.from_dense(values, keep)
+        kept = np.stack([keep, keep], axis=-1) if kind and keep is not None else keep
+        observed = _native.Observed.from_dense(values, kept)
         where: tuple[NDArray[np.uintp], ...] | NDArray[np.bool_] | None = None
     else:
         rows, span = _places(coordinates, len(values), shape)
-        known = ~np.isnan(values) if keep is None else keep & ~np.isnan(values)
-        observed, where = _native.Observed.from_coordinates(span, rows[known], values[known]), tuple(rows[known].T)
+        known = ~np.isnan(firsts) if keep is None else keep & ~np.isnan(firsts)
+        observed, where = _listed(span, rows[known], values[known]), tuple(rows[known].T)
+    if kind:
+        check_for_complex(options, level)
     hidden = None
     if hide is not None:
-        observed, hidden = observed.hide(hide, whole(options.get("seed", 0), "the seed"))
+        observed, hidden = observed.hide(hide, whole(options.get("seed", 0), "the seed"), kind is not None)
     doubts += observed.doubts()
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
@@ -67,6 +84,7 @@ def complete(
         lambda settings: _native.complete(observed, level, bool(robust), settings),
         options,
         x if where is None else None,
+        complex_type=kind,
     )
     result.warnings += doubts
     result._observed, result._restore = observed, restore
@@ -74,7 +92,7 @@ def complete(
         result.relative_error = hidden.score(result._handle)
     if truth is not None:
         if where is None:
-            where = ~np.isnan(values) if keep is None else keep & ~np.isnan(values)
+            where = ~np.isnan(firsts) if keep is None else keep & ~np.isnan(firsts)
         truth = aligned(truth, x, "the truth")
         in_gaps = _like(truth, result).copy()
         in_gaps[where] = np.nan
@@ -168,13 +186,19 @@ def denoise(x: Any, *, truth: ArrayLike | None = None, **options: Unpack[Options
     """Removes Gaussian noise from a picture, a video, a volume or a cube.
 
     Args:
-        x: Rows and columns, and then perhaps frames, slices or bands, and colours.
+        x: Rows and columns, and then perhaps frames, slices or bands, and colours. Complex values take the place
+            of the colours.
         truth: A tensor to score against.
         **options: See `Options`. It takes no model, rank, solver or start.
     """
     given = contents(x)
-    tensor = real(given.values, "x")
-    result = run(lambda settings: _native.denoise(tensor, settings), options, given.values)
+    tensor, kind = _numbers(given.values)
+    if kind and (tensor.ndim not in (3, 4) or min(tensor.shape[:2]) < 8):
+        raise ValueError(
+            f"the shape is {list(tensor.shape[:-1])}, but complex values are denoised as rows and columns, "
+            "at least 8 of each, and then perhaps frames or slices"
+        )
+    result = run(lambda settings: _native.denoise(tensor, settings), options, given.values, complex_type=kind)
     result._scene, result._restore = (None, tensor), given.restore
     return _score(result, None if truth is None else aligned(truth, given.values, "the truth"))
 
@@ -203,17 +227,31 @@ def decompose(
     restore = given.restore if coordinates is None else None
     coordinates, shape = _listing(given, coordinates, shape)
     if coordinates is None:
-        tensor = real(given.values, "x")
-        result = run(lambda settings: _native.decompose(tensor, settings), options, given.values)
+        tensor, kind = _numbers(given.values)
+        result = run(lambda settings: _native.decompose(tensor, settings), options, given.values, complex_type=kind)
         result._given = tensor
     else:
-        values = real(given.values, "x", axes=1)
+        values, kind = _numbers(given.values, axes=1)
         rows, span = _places(coordinates, len(values), shape)
-        non_zeros = _native.Observed.from_coordinates(span, rows, values)
-        result = run(lambda settings: _native.decompose_sparse(non_zeros, settings), options)
+        non_zeros = _listed(span, rows, values)
+        result = run(lambda settings: _native.decompose_sparse(non_zeros, settings), options, complex_type=kind)
         result._non_zeros = non_zeros
     result._restore = restore
     return _score(result, None if truth is None else aligned(truth, given.values, "the truth"))
+
+
+def _numbers(x: Any, axes: int | None = None) -> tuple[Array, str | None]:
+    """The values, with a last axis of parts if they are complex, and then their type."""
+    x = with_masks(x)
+    kind = complex_type(x)
+    return (to_parts if kind else real)(x, "x", axes), kind
+
+
+def _listed(span: list[int], rows: NDArray[np.uintp], values: Array) -> _native.Observed:
+    """`values` has a number for each row of coordinates, or the two parts of one."""
+    if values.ndim == 1:
+        return _native.Observed.from_coordinates(span, rows, values)
+    return _native.Observed.from_coordinates([*span, 2], of_both_parts(rows), values.ravel())
 
 
 def _listing(
@@ -255,8 +293,8 @@ def kept_entries(
     return keep, doubts
 
 
-def _like(truth: ArrayLike, result: Result) -> Array:
-    tensor = real(truth, "the truth")
+def _like(truth: ArrayLike, result: Result) -> NDArray[Any]:
+    tensor = from_parts(to_parts(truth, "the truth")) if result.complex_type else real(truth, "the truth")
     if tensor.shape != result.tensor.shape:
         raise ValueError(f"the truth has shape {list(tensor.shape)}, but {list(result.tensor.shape)} is needed")
     return tensor

@@ -4,7 +4,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from types import SimpleNamespace
 from typing import Any, TypedDict
@@ -109,15 +109,36 @@ def _start(init: Any) -> tuple[object, str] | None:
     return None if init is None else (to_handle(init), "")
 
 
-def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None, depth: int = 0) -> Result:
+def check_for_complex(options: Options, level: float | None = None) -> None:
+    """Refuses what makes no sense for complex values."""
+    senseless = {
+        "nonneg": options.get("nonneg"),
+        "sum_to_one": options.get("sum_to_one"),
+        'loss="poisson"': options.get("loss") == "poisson" or options.get("solver") == "cp-apr",
+        "level": level is not None,
+    }
+    for name in filter(senseless.get, senseless):
+        raise ValueError(f"{name} is for real values, and these are complex; leave it out, or give their magnitude")
+
+
+def run(
+    job: Callable[[object], dict[str, Any]],
+    options: Options,
+    x: Any = None,
+    depth: int = 0,
+    complex_type: str | None = None,
+) -> Result:
     """Calls a job of the compiled module with the settings that it takes, and warns as its report says.
 
     `x` is the data, for its labels. `depth` counts the calls between the job's function and this one.
+    With a `complex_type`, the last mode of the job's model holds the two parts of complex values.
     """
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(
             f"unknown keyword argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}"
         )
+    if complex_type:
+        check_for_complex(options)
     callback, line = options.get("callback"), _ProgressLine()
 
     def observe(*fields: Any) -> bool:
@@ -142,6 +163,7 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
         loss=options.get("loss", "squared"),
         starts=None if starts is None else whole(starts, "starts", least=1),
         sum_to_one=bool(options.get("sum_to_one")),
+        has_parts=complex_type is not None,
         init=_start(options.get("init")),
         callback=observe if callback or options.get("progress") else None,
         quality=options.get("quality"),
@@ -154,8 +176,8 @@ def run(job: Callable[[object], dict[str, Any]], options: Options, x: Any = None
         line.close()
     report["history"] = [Record(*record) for record in report["history"]]
     report["outliers"] = [Outlier(tuple(index), *values) for index, *values in report["outliers"]]
-    result = Result(report.pop("handle"), **report)
-    result._label(labels_of(x))
+    result = Result(report.pop("handle"), **report, complex_type=complex_type)
+    result._label(replace(labels_of(x), has_parts=complex_type is not None))
     for message in result.warnings:
         warnings.warn(message, DataWarning, stacklevel=3 + depth)
     if result.stop_reason in ("iteration_limit", "time_limit"):

@@ -13,6 +13,8 @@ class Labels:
     modes: list[tuple[str, list[str]]] = field(default_factory=list)
     units: str = ""
     channel_mode: int | None = None
+    has_parts: bool = False
+    """Whether the last mode holds the two parts of complex values."""
 
 
 def labels_of(x: Any) -> Labels:

@@ -8,10 +8,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Array, indices
+from ._arrays import Array, from_parts, indices, of_both_parts
 from ._containers import Restore
 from ._models import Model, from_handle
 from ._report import Labels, Report
@@ -90,6 +90,10 @@ class Result:
     noise: list[float] = field(default_factory=list, repr=False)
     """In recovery and denoising, the deviation that was allowed for: one for all, or one for each last slice."""
     _scene: "tuple[_native.Instrument | None, Array] | None" = field(default=None, repr=False)
+    complex_type: str | None = field(default=None, repr=False)
+    """`complex64` or `complex128` if the values are complex. The last mode of `model` then holds their two parts."""
+    mode_names: list[str] = field(default_factory=list, repr=False)
+    """The names that a saved model has for its modes, such as BART's `coil` and `frame`."""
 
     def _label(self, labels: Labels) -> None:
         if self._findings is not None:
@@ -97,9 +101,10 @@ class Result:
             self.channels = json.loads(self._findings.channels(labels) or "[]")
 
     @cached_property
-    def tensor(self) -> Array:
+    def tensor(self) -> NDArray[Any]:
         """The dense tensor, built when first asked for. Observed entries are as they were given."""
-        return self._handle.to_dense() if self._observed is None else self._observed.fill(self._handle)
+        tensor = self._handle.to_dense() if self._observed is None else self._observed.fill(self._handle)
+        return from_parts(tensor) if self.complex_type else tensor
 
     @cached_property
     def filled(self) -> Any:
@@ -143,7 +148,10 @@ class Result:
 
     @cached_property
     def model(self) -> Model:
-        """A `Tucker`, `CP`, `Tubal`, `LL1` or `Field`, an `Average` of several, or a `Transformed` one."""
+        """A `Tucker`, `CP`, `Tubal`, `LL1` or `Field`, an `Average` of several, or a `Transformed` one.
+
+        For complex values it is real, with a last mode of their two parts.
+        """
         return from_handle(self._handle)
 
     @property
@@ -167,16 +175,18 @@ class Result:
             loaded.__dict__ | state, _handle=loaded._handle, _intervals=loaded._intervals, _observed=observed
         )
 
-    def predict(self, coordinates: ArrayLike) -> Array:
+    def predict(self, coordinates: ArrayLike) -> NDArray[Any]:
         """The model's values at some coordinates, one row each, without forming the tensor."""
+        if self.complex_type:
+            return from_parts(self._handle.values_at(of_both_parts(indices(coordinates))).reshape(-1, 2))
         return self._handle.values_at(indices(coordinates))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model as an `.npz` file, which `load`, the command line and NumPy all open."""
-        self._handle.save(path, self.stop_reason, self.tuning, self._intervals)
+        self._handle.save(path, self.stop_reason, self.tuning, self._intervals, (self.complex_type, self.mode_names))
 
 
 def load(path: str | PathLike[str]) -> Result:
     """Opens a model saved by `Result.save` or by `retensor --save-model`."""
-    handle, stop_reason, tuning, intervals = _native.load(path)
-    return Result(handle, stop_reason, tuning, _intervals=intervals)
+    handle, stop_reason, tuning, intervals, (kind, names) = _native.load(path)
+    return Result(handle, stop_reason, tuning, _intervals=intervals, complex_type=kind, mode_names=names)
