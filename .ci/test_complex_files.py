@@ -47,7 +47,17 @@ def test_we_read_what_others_write(check, dtype):
     with h5py.File("a.h5", "w") as file:
         file["plain"] = values
         file.create_dataset("group/packed", data=values, chunks=(2, 3, 2), compression="gzip", shuffle=True)
-    for name in "c.npy f.npy a.npz plain.mat packed.mat a.nii.gz a.nii a.h5:plain a.h5:group/packed".split():
+    for name in [
+        "c.npy",
+        "f.npy",
+        "a.npz",
+        "plain.mat",
+        "packed.mat",
+        "a.nii.gz",
+        "a.nii",
+        "a.h5:plain",
+        "a.h5:group/packed",
+    ]:
         check(name, values)
     scipy.io.savemat("old.mat", {"z": values[0]}, format="4")
     check("old.mat", values[0])
