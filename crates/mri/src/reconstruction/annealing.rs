@@ -22,6 +22,7 @@ const LAST_DAMPING: f32 = 2.0;
 /// The share of the samples, the farthest from the centre, whose size bounds the noise.
 const OUTERMOST: f64 = 0.05;
 
+/// The root of the noise's mean squared magnitude in a sample.
 #[derive(Clone, Copy)]
 pub(super) enum Noise {
     Known(f32),

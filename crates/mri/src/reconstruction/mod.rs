@@ -61,7 +61,7 @@ impl Reconstruction {
         Self { quality, ..self }
     }
 
-    /// The root of the mean squared magnitude of the noise in a sample.
+    /// The deviation of the noise in a sample's real part, and in its imaginary part.
     pub fn noise(self, deviation: f64) -> Self {
         Self { noise: Some(deviation), ..self }
     }

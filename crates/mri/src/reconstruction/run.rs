@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::f64::consts::SQRT_2;
 
 use ndarray::Array2;
 use operators::Complex32;
@@ -68,7 +69,7 @@ impl<'a> ReconstructionRun<'a> {
             let split = if rehearsal.is_ok() { split(&slice.frames, solver.seed)? } else { None };
             let noise = solver.noise.map_or_else(
                 || Noise::bounded(&slice.frames),
-                |noise| Noise::Known((noise / slice.unit) as f32),
+                |noise| Noise::Known((SQRT_2 * noise / slice.unit) as f32),
             );
             let (schedule, prior) = (Schedule::new(slice, iterations), solver.fresh_prior(slice)?);
             let annealing =
@@ -173,7 +174,7 @@ impl Run for ReconstructionRun<'_> {
             count += own_count;
             energy += slice.energy(images);
         }
-        (recovery.noise, recovery.residual) = ((noise / count).sqrt(), (misfit / data).sqrt());
+        (recovery.noise, recovery.residual) = ((noise / count).sqrt() / SQRT_2, (misfit / data).sqrt());
         recovery.estimated_error = self.rehearsal.and_then(|_| {
             let error = self.slices.iter().map(|slice| slice.estimate).sum::<Option<f64>>();
             match (error.ok_or(Unestimated::CutShort)? / energy).sqrt() {

@@ -20,7 +20,7 @@ use self::trajectory::Trajectory;
 use crate::acquisition::Acquisition;
 use crate::frame::Frame;
 use crate::modes::{Mode, Modes, Named, Role};
-use crate::sampling::{Points, add_noise, measure};
+use crate::sampling::{add_noise, measure};
 use crate::slice::Slice;
 
 /// Samples of k-space, and what is known of how they were taken.
@@ -70,7 +70,7 @@ impl Scan {
         }
     }
 
-    /// From an image or a series, which is to be measured with complex noise of this deviation.
+    /// From an image or a series, which is to be measured with noise of this deviation in each part.
     /// With neither a mask nor a trajectory, a quarter of the columns is drawn for each frame, most near the centre.
     pub fn simulated(image: impl Into<Named<Complex32>>, noise: f64, seed: u64) -> Self {
         Self { simulation: Some(Simulation { noise, seed }), ..Self::new(image) }
@@ -255,17 +255,23 @@ impl Scan {
                 "only k-space may have NaN, where it was not sampled",
             ));
         }
-        let (mut places, points): (Vec<usize>, &dyn Fn(&[usize]) -> Result<Points>) = match geometry {
-            Geometry::Grid(grid) => (grid.sampled(at)?, &|places| Ok(grid.points(places))),
-            Geometry::Trajectory(path) => {
-                ((0..modes.count(Role::Place)).collect(), &|places| path.points(at, places))
-            }
+        let mut places = match geometry {
+            Geometry::Grid(grid) => grid.sampled(at)?,
+            Geometry::Trajectory(_) => (0..modes.count(Role::Place)).collect(),
+        };
+        let points = |places: &[usize]| match geometry {
+            Geometry::Grid(grid) => Ok(grid.points(places)),
+            Geometry::Trajectory(trajectory) => trajectory.points(at, places),
         };
         if let Some(Simulation { noise, seed }) = self.simulation {
             let (points, flat) = (points(&places)?, Array2::ones((1, given.len())));
             let maps = maps.unwrap_or(&flat).view();
             let mut values = measure(&points.transform()?, maps, given.as_slice().contiguous()?)?;
-            add_noise(&mut values, noise as f32, &mut Stream::new(seed, &format!("simulated noise {at:?}")));
+            add_noise(
+                &mut values,
+                (std::f64::consts::SQRT_2 * noise) as f32,
+                &mut Stream::new(seed, &format!("simulated noise {at:?}")),
+            );
             return Frame::new(points, values);
         }
         // Even under a mask: an exact zero in every coil is padding, as after a partial echo.

@@ -77,7 +77,7 @@ fn the_noise_is_found_and_a_full_scan_is_denoised() {
     let truth = series(48, 48, 10);
     for kspace in [undersampled(fourier(&truth, 2), 10, 0.3, 2), fourier(&truth, 2)] {
         let scan = Scan::new(noisy(kspace, 0.05));
-        assert!((solve(scan.clone()).noise / 0.05 - 1.0).abs() < 0.2);
+        assert!((solve(scan.clone()).noise * 2.0_f64.sqrt() / 0.05 - 1.0).abs() < 0.2);
         check(scan, &truth, 0.5);
     }
 }
