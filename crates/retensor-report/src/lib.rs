@@ -61,7 +61,7 @@ pub enum Given<'a> {
     Nothing,
     /// What an instrument recorded.
     Measurements {
-        /// As they were given.
+        /// As they were given. For complex values, the [picture of k-space](retensor::mri::Acquisition::kspace_picture).
         measurements: &'a ArrayD<f64>,
         /// Their [plain inverse](retensor::Instrument::plain_inverse).
         plain_inverse: &'a ArrayD<f64>,
