@@ -11,7 +11,7 @@ use tensor_io::{DateOrder, Decimal, Layout, ReadOptions};
 
 /// Recover a low-rank tensor from incomplete or compressed measurements.
 ///
-/// Files may be wide or long tables (CSV, TSV, .xlsx), NetCDF, HDF5, .npy, .npz, .mat, ENVI, NIfTI, .y4m,
+/// Files may be wide or long tables (CSV, TSV, .xlsx), NetCDF, HDF5, .npy, .npz, .mat, ENVI, NIfTI, .cfl, .y4m,
 /// PNG, JPEG, TIFF and GeoTIFF, .tns, or a folder of pictures or matrices. FILE:NAME picks an array or a sheet.
 #[derive(Parser)]
 #[command(name = "retensor", version)]
@@ -103,13 +103,13 @@ pub struct Recover {
     /// Each lateral slice has its own measurements
     #[arg(long, conflicts_with_all = ["instrument", "quality", "noise"])]
     pub local: bool,
-    /// The tensor's shape, in C order, for an m × N operator or for blocks
+    /// The tensor's shape, in C order, for an m × N operator, for blocks, or with --trajectory
     #[arg(long, value_delimiter = ',', value_name = "N1,N2,…", conflicts_with = "local")]
     pub shape: Option<Vec<usize>>,
-    /// The kind of camera
+    /// The kind of camera, or an MRI scanner
     #[arg(long, value_name = "KIND")]
     pub instrument: Option<InstrumentKind>,
-    /// The camera's mask, which may be grey; for hadamard, zero where a pattern was not measured [default with --simulate: random]
+    /// The camera's mask, which may be grey; for hadamard and fourier, zero where nothing was measured [default with --simulate: random]
     #[arg(long, value_name = "M", requires = "instrument")]
     pub mask: Option<PathBuf>,
     /// The pixels by which cassi moves each band; it may be negative or a fraction [default: 2]
@@ -118,7 +118,13 @@ pub struct Recover {
     /// The order of hadamard's patterns [default: natural]
     #[arg(long, requires = "instrument", value_parser = PossibleValuesParser::new(["natural", "sequency"]).try_map(|name| name.parse::<PatternOrder>()))]
     pub order: Option<PatternOrder>,
-    /// The order of the modes in the measurements, the mask and the output [default: row,column,frame]
+    /// For fourier: the coils' sensitivity maps, or auto to estimate them; the last mode of the measurements is then the coils
+    #[arg(long, value_name = "MAPS|auto", requires = "instrument")]
+    pub coils: Option<PathBuf>,
+    /// For fourier: where the samples lie, as samples × frames × 2 or 3, in cycles for the field of view
+    #[arg(long, value_name = "T", requires = "instrument")]
+    pub trajectory: Option<PathBuf>,
+    /// The order of the modes in the measurements, the mask and the output; fourier also has depth, slice, coil, sample and spoke [default: row,column,frame]
     #[arg(long, value_delimiter = ',', value_name = "A,B,…", requires = "instrument")]
     pub modes: Option<Vec<String>>,
     #[command(flatten)]
@@ -137,6 +143,8 @@ pub enum InstrumentKind {
     Blocks,
     /// A single-pixel camera
     Hadamard,
+    /// MRI, from complex and centred k-space
+    Fourier,
 }
 
 /// What the jobs on real scenes share.

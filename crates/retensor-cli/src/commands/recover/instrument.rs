@@ -10,29 +10,42 @@ use tensor_core::random::Stream;
 use tensor_io::Sparse;
 
 use super::read;
+use crate::args::InstrumentKind::{Blocks, Cassi, Fourier, Hadamard, Snapshot};
 use crate::args::{InstrumentKind, Recover};
 use crate::job::Job;
 
 const DEFAULT_SHIFT: f64 = 2.0;
 const DEFAULT_FRAMES: usize = 8;
 
-pub fn named(kind: InstrumentKind, args: &Recover, job: &mut Job<'_>) -> Result<Instrument<'static>> {
-    use InstrumentKind::{Blocks, Cassi, Hadamard, Snapshot};
-    let flags: [(&str, bool, &[InstrumentKind]); 4] = [
+/// Refuses a flag that this instrument would ignore.
+fn check_flags(kind: InstrumentKind, args: &Recover) -> Result<()> {
+    let flags: [(&str, bool, &[InstrumentKind]); 6] = [
         ("--operator", args.operator.is_some(), &[Blocks]),
-        ("--mask", args.mask.is_some(), &[Snapshot, Cassi, Hadamard]),
+        ("--mask", args.mask.is_some(), &[Snapshot, Cassi, Hadamard, Fourier]),
         ("--shift", args.shift.is_some(), &[Cassi]),
         ("--order", args.order.is_some(), &[Hadamard]),
+        ("--coils", args.coils.is_some(), &[Fourier]),
+        ("--trajectory", args.trajectory.is_some(), &[Fourier]),
     ];
-    if let Some((flag, ..)) = flags.iter().find(|(_, is_given, takers)| *is_given && !takers.contains(&kind))
-    {
-        bail!("this instrument takes no {flag}");
+    match flags.iter().find(|(_, is_given, takers)| *is_given && !takers.contains(&kind)) {
+        Some((flag, ..)) => bail!("this instrument takes no {flag}"),
+        None => Ok(()),
     }
+}
+
+/// None for the scanner, whose values are complex.
+pub fn camera(
+    kind: InstrumentKind,
+    args: &Recover,
+    job: &mut Job<'_>,
+) -> Result<Option<Instrument<'static>>> {
+    check_flags(kind, args)?;
     let drawn = drawn_mask(kind, args)?;
     let mut needed = |path: &Option<PathBuf>, flag: &str| -> Result<ArrayD<f64>> {
         read(path.as_ref().with_context(|| format!("this instrument needs {flag}"))?, job)
     };
     let instrument = match kind {
+        Fourier => return Ok(None),
         Snapshot => Instrument::snapshot(&drawn.map_or_else(|| needed(&args.mask, "--mask"), Ok)?)?,
         Cassi => Instrument::cassi(
             &drawn.map_or_else(|| needed(&args.mask, "--mask"), Ok)?,
@@ -51,18 +64,17 @@ pub fn named(kind: InstrumentKind, args: &Recover, job: &mut Job<'_>) -> Result<
             )?
         }
     };
-    Ok(args.modes.iter().try_fold(instrument, |instrument, names| instrument.modes(names))?)
+    Ok(Some(args.modes.iter().try_fold(instrument, |instrument, names| instrument.modes(names))?))
 }
 
 /// A random mask of 0 and 1, for a simulation that is given none.
 fn drawn_mask(kind: InstrumentKind, args: &Recover) -> Result<Option<ArrayD<f64>>> {
-    if args.simulate.is_none() || args.mask.is_some() || args.modes.is_some() {
+    if kind == Fourier || args.simulate.is_none() || args.mask.is_some() || args.modes.is_some() {
         return Ok(None);
     }
     let Some(&[rows, columns, frames]) = shape(args)?.as_deref() else { return Ok(None) };
-    let exposure = (1..=DEFAULT_FRAMES)
-        .rfind(|&count| frames.is_multiple_of(count))
-        .filter(|_| kind == InstrumentKind::Snapshot);
+    let exposure =
+        (1..=DEFAULT_FRAMES).rfind(|&count| frames.is_multiple_of(count)).filter(|_| kind == Snapshot);
     let sizes: Vec<usize> = [rows, columns].into_iter().chain(exposure).collect();
     Ok(Some(Stream::new(args.job.seed, "simulated mask").uniform(sizes).round()))
 }

@@ -131,7 +131,7 @@ pub fn run(args: &Recover, source: &Matrix, path: &Path, mut job: Job<'_>, clust
         )?;
         let problem = cluster.problem(operator, values)?;
         let outcome = solve(&|options| retensor::recover_local(&problem, options))?;
-        return conclude(&job, &outcome, path, truth.as_ref(), share.total * per_row, None);
+        return conclude(&job, &outcome, (path, &metadata), truth.as_ref(), share.total * per_row, None);
     }
     let rows = source.rows(share.in_file.clone())?;
     let operator = Dense::new(as_matrix(&rows)?, &shape)?;
@@ -143,10 +143,11 @@ pub fn run(args: &Recover, source: &Matrix, path: &Path, mut job: Job<'_>, clust
     } else {
         solve(&|options| retensor::recover(&problem.select(&known)?, options))?
     };
-    let shown =
-        || Ok((values.view().into_dyn(), as_instrument(problem.operator())?.plain_inverse(&values)?, [0, 1]));
+    let shown = || {
+        Ok((values.clone().into_dyn(), as_instrument(problem.operator())?.plain_inverse(&values)?, [0, 1]))
+    };
     let is_scene = cluster.size() == 1 && outcome.solver == retensor::SolverKind::PlugAndPlay;
-    conclude(&job, &outcome, path, truth.as_ref(), count, is_scene.then_some(&shown))
+    conclude(&job, &outcome, (path, &metadata), truth.as_ref(), count, is_scene.then_some(&shown))
 }
 
 pub fn simulate(args: &Recover, source: &Matrix, job: Job<'_>, cluster: &Cluster) -> Result<()> {

@@ -1,5 +1,6 @@
 //! `retensor recover`.
 
+mod fourier;
 mod instrument;
 mod matrix;
 
@@ -21,7 +22,10 @@ pub fn run(args: &Recover, cluster: &Cluster) -> Result<()> {
     let mut job = Job::prepare(&args.job, cluster)?;
     let source = match (args.instrument, &args.operator) {
         (Some(kind), _) => {
-            return run_instrument(args, &instrument::named(kind, args, &mut job)?, job, cluster);
+            return match instrument::camera(kind, args, &mut job)? {
+                Some(camera) => run_instrument(args, &camera, job, cluster),
+                None => check_alone(cluster).and_then(|()| fourier::run(args, job)),
+            };
         }
         (None, Some(path)) => Source::open(cluster.own_file(path).as_ref().unwrap_or(path), &mut job)?,
         (None, None) => bail!("give --operator or --instrument"),
@@ -33,16 +37,21 @@ pub fn run(args: &Recover, cluster: &Cluster) -> Result<()> {
     }
 }
 
+fn check_alone(cluster: &Cluster) -> Result<()> {
+    ensure!(
+        cluster.size() == 1,
+        "only a dense --operator with --measurements is split among processes; pass --no-mpi"
+    );
+    Ok(())
+}
+
 fn run_instrument(
     args: &Recover,
     instrument: &Instrument<'_>,
     mut job: Job<'_>,
     cluster: &Cluster,
 ) -> Result<()> {
-    ensure!(
-        cluster.size() == 1,
-        "only a dense --operator with --measurements is split among processes; pass --no-mpi"
-    );
+    check_alone(cluster)?;
     let (input, measurements, truth) = match (&args.measurements, &args.simulate) {
         (Some(path), _) => (path, read(path, &mut job)?, None),
         (None, Some(path)) => {
@@ -64,7 +73,7 @@ fn run_instrument(
     })?;
     let shown = || {
         Ok((
-            measurements.view(),
+            measurements.clone(),
             instrument.plain_inverse(&measurements)?,
             instrument.picture_modes(shape.len()),
         ))
@@ -72,7 +81,7 @@ fn run_instrument(
     conclude(
         &job,
         &outcome,
-        input,
+        (input, &Metadata::default()),
         truth.as_ref(),
         measurements.iter().filter(|value| !value.is_nan()).count(),
         Some(&shown),
@@ -86,32 +95,30 @@ fn read(path: &Path, job: &mut Job<'_>) -> Result<ArrayD<f64>> {
 }
 
 /// The measurements, their plain inverse and the modes of its pictures.
-type Shown<'a> = (ndarray::ArrayViewD<'a, f64>, ArrayD<f64>, [usize; 2]);
+type Shown = (ArrayD<f64>, ArrayD<f64>, [usize; 2]);
 
 /// `shown` is called only if there is a report or a truth to score against.
-fn conclude<'a>(
+fn conclude(
     job: &Job<'_>,
     outcome: &Outcome,
-    input: &Path,
+    (input, metadata): (&Path, &Metadata),
     truth: Option<&Dataset>,
     count: usize,
-    shown: Option<&dyn Fn() -> Result<Shown<'a>>>,
+    shown: Option<&dyn Fn() -> Result<Shown>>,
 ) -> Result<()> {
-    let metadata = Metadata::default();
-    job.keeping(outcome, &metadata, || {
-        let mut summary = Summary::of_outcome(outcome, &metadata);
+    job.keeping(outcome, metadata, || {
+        let mut summary = Summary::of_outcome(outcome, metadata);
         summary.set("measurements", count);
         truth.iter().try_for_each(|truth| summary.score(&outcome.model, truth))?;
         let shown =
             shown.filter(|_| job.wants_report() || truth.is_some()).map(|shown| shown()).transpose()?;
-        let shown = shown.map(|(measurements, plain, modes)| (measurements.to_owned(), plain, modes));
         if let Some(((_, plain, _), truth)) = shown.as_ref().zip(truth) {
             summary.score_rival("plain_psnr", plain, truth)?;
         }
         let given = shown.as_ref().map_or(Given::Nothing, |(measurements, plain_inverse, picture_modes)| {
             Given::Measurements { measurements, plain_inverse, picture_modes: *picture_modes }
         });
-        let tensor = job.scene_output(&outcome.model, &metadata)?;
-        job.finish(outcome, Findings { input, metadata: &metadata, summary, given, tensor })
+        let tensor = job.scene_output(&outcome.model, metadata)?;
+        job.finish(outcome, Findings { input, metadata, summary, given, tensor })
     })
 }
