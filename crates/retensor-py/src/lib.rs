@@ -6,6 +6,7 @@ mod errors;
 mod jobs;
 mod model;
 mod prior;
+mod scans;
 mod scenes;
 mod supervise;
 mod trust;
@@ -19,6 +20,8 @@ mod _native {
     use crate::jobs::{Observed, complete, decompose, decompose_sparse, recover, recover_local};
     #[pymodule_export]
     use crate::model::{Model, load};
+    #[pymodule_export]
+    use crate::scans::Acquisition;
     #[pymodule_export]
     use crate::scenes::{Instrument, denoise};
     #[pymodule_export]

@@ -3,11 +3,12 @@
 use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use retensor::Outcome;
+use retensor::{Factored, Outcome};
 use retensor_report::{Given, Report};
 
 use crate::jobs::Observed;
 use crate::model::Model;
+use crate::scans::Acquisition;
 use crate::scenes::Instrument;
 use crate::supervise::detached;
 
@@ -54,6 +55,13 @@ struct Labels {
     has_parts: bool,
 }
 
+/// What a scene was made from. Without an instrument, the array is the noisy tensor.
+#[derive(FromPyObject)]
+enum Scene<'py> {
+    Recorded(Option<PyRef<'py, Instrument>>, PyReadonlyArrayDyn<'py, f64>),
+    Scanned(PyRef<'py, Acquisition>),
+}
+
 impl Findings {
     fn report<'a>(&'a self, labels: &Labels, given: Given<'a>) -> Report<'a> {
         let report = Report::new(&labels.title, &self.0, given).units(&labels.units);
@@ -87,28 +95,34 @@ impl Findings {
         observed: Option<&Observed>,
         tensor: Option<PyReadonlyArrayDyn<'_, f64>>,
         non_zeros: Option<&Observed>,
-        scene: Option<(Option<PyRef<'_, Instrument>>, PyReadonlyArrayDyn<'_, f64>)>,
+        scene: Option<Scene<'_>>,
     ) -> PyResult<String> {
         let tensor = tensor.map(|tensor| tensor.as_array().to_owned());
         let given =
             observed.map(|observed| Given::Entries(&observed.problem)).or(tensor.as_ref().map(Given::Tensor));
         let given = given.or(non_zeros.map(|listed| Given::NonZeros(&listed.problem)));
-        let scene = scene
-            .as_ref()
-            .map(|(instrument, data)| (instrument.as_ref().map(|own| &own.0), data.as_array().to_owned()));
+        let (scene, scan) = match &scene {
+            Some(Scene::Recorded(instrument, data)) => {
+                (Some((instrument.as_ref().map(|own| &own.0), data.as_array().to_owned())), None)
+            }
+            Some(Scene::Scanned(acquisition)) => (None, Some(&acquisition.0)),
+            None => (None, None),
+        };
         let page = detached(py, || {
-            let plain;
-            let shown = match &scene {
-                Some((Some(instrument), measurements)) => {
+            let (kspace, plain);
+            let shown = match (&scene, scan) {
+                (Some((Some(instrument), measurements)), _) => {
                     plain = instrument.plain_inverse(measurements)?;
-                    Given::Measurements {
-                        measurements,
-                        plain_inverse: &plain,
-                        picture_modes: instrument.picture_modes(plain.ndim()),
-                    }
+                    let picture_modes = instrument.picture_modes(plain.ndim());
+                    Given::Measurements { measurements, plain_inverse: &plain, picture_modes }
                 }
-                Some((None, noisy)) => Given::Noisy(noisy),
-                None => given.unwrap_or(Given::Nothing),
+                (Some((None, noisy)), _) => Given::Noisy(noisy),
+                (None, Some(scan)) => {
+                    (kspace, plain) = (scan.kspace_picture()?, scan.zero_filled()?.to_dense()?);
+                    let picture_modes = scan.picture_modes();
+                    Given::Measurements { measurements: &kspace, plain_inverse: &plain, picture_modes }
+                }
+                (None, None) => given.unwrap_or(Given::Nothing),
             };
             Ok(self.report(&labels, shown).warnings(&warnings).to_html())
         })?;

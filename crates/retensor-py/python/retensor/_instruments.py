@@ -15,16 +15,26 @@ _TAKES = {
     "cassi": {"mask", "shift", "modes"},
     "blocks": {"operator"},
     "hadamard": {"mask", "order", "modes"},
+    "fourier": {"mask", "coils", "trajectory", "modes"},
 }
 
 
-def named(kind: str | None, shape: Sequence[int] | None, **given: Any) -> _native.Instrument | None:
-    """One of the cameras, or None if no `kind` is named. `given` has the arguments that only some take."""
+def taken_by(kind: str | None, **given: Any) -> dict[str, Any]:
+    """Those of the arguments that are given. Only some kinds of instrument take each."""
     if kind is not None and kind not in _TAKES:
         raise ValueError(f"the instrument is {kind!r}, but it must be one of {', '.join(_TAKES)}")
     given = {name: value for name, value in given.items() if value is not None}
     if spare := given.keys() - _TAKES.get(kind or "", {"operator"}):
         raise TypeError(f"{min(spare)}= does not go with " + (f"the instrument {kind}" if kind else "an operator"))
+    return given
+
+
+def mode_names(modes: str | Sequence[str] | None) -> list[str] | None:
+    return modes.split(",") if isinstance(modes, str) else None if modes is None else list(modes)
+
+
+def named(kind: str | None, shape: Sequence[int] | None, given: dict[str, Any]) -> _native.Instrument | None:
+    """One of the cameras, or None if no `kind` is named."""
     if kind is None:
         return None
 
@@ -33,8 +43,7 @@ def named(kind: str | None, shape: Sequence[int] | None, **given: Any) -> _nativ
             raise TypeError(f"the instrument {kind} needs {name}=")
         return real(given[name], f"the {name}")
 
-    modes = given.get("modes")
-    modes = modes.split(",") if isinstance(modes, str) else modes and list(modes)
+    modes = mode_names(given.get("modes"))
     span = None if shape is None else sizes(shape, "the shape")
     if kind == "snapshot":
         return _native.Instrument.snapshot(needed("mask"), modes)

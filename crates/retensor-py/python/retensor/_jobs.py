@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _instruments, _native
+from . import _instruments, _native, _scans
 from ._arrays import (
     Array,
     complex_type,
@@ -113,9 +113,11 @@ def recover(
     order: str | None = None,
     modes: str | Sequence[str] | None = None,
     simulate: ArrayLike | None = None,
+    coils: ArrayLike | str | None = None,
+    trajectory: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Recovers a tensor from a compressive camera, or from any linear measurements.
+    """Recovers a tensor from a compressive camera, from k-space, or from any linear measurements.
 
     Args:
         y: What was recorded, with NaN for what was not. For a matrix, the m measurements; with `local`, (n2, m).
@@ -125,23 +127,38 @@ def recover(
         shape: The tensor's shape, in C order.
         local: Whether each lateral slice has its own measurements.
         truth: A tensor to score against.
-        instrument: `snapshot`, `cassi`, `blocks` or `hadamard`.
+        instrument: `snapshot`, `cassi`, `blocks`, `hadamard`, or `fourier` for complex and centred k-space.
         mask: The instrument's mask.
         shift: The pixels by which `cassi` moves each band. The default is 2.
         order: `natural` or `sequency`, for `hadamard`.
         modes: The order of the modes in `y`, the mask and the result, such as "frame,row,column".
         simulate: In place of `y`: a tensor to measure, with `noise` if given, and to score against.
+        coils: For `fourier`, the coils' maps, or "auto" to estimate them. The last mode of `y` is then the coils.
+        trajectory: For `fourier`, where the samples lie: (samples, frames, 2 or 3), in cycles for the field of view.
         **options: See `Options`.
     """
     if (y is None) == (simulate is None) or (simulate is not None and (truth is not None or local)):
         raise TypeError("give either y, or simulate= without truth= and local=")
     if (operator is None and instrument is None) or (local and instrument is not None):
         raise TypeError("give an operator, or instrument= without local=")
+    given = _instruments.taken_by(
+        instrument,
+        operator=operator,
+        mask=mask,
+        shift=shift,
+        order=order,
+        modes=modes,
+        coils=coils,
+        trajectory=trajectory,
+    )
+    if instrument == "fourier":
+        source = np.asanyarray(with_masks(simulate if y is None else y))
+        return _score(_scans.reconstruct(source, y is None, shape, given, options), source if y is None else truth)
     values = None if y is None else real(y, "y")
     if simulate is not None:
         truth = real(simulate, "simulate")
         shape = truth.shape if shape is None else shape
-    camera = _instruments.named(instrument, shape, operator=operator, mask=mask, shift=shift, order=order, modes=modes)
+    camera = _instruments.named(instrument, shape, given)
     if camera is None and not local:
         camera = _instruments.matrix_free(operator, shape, values)
         # A matrix gives a vector, which PyLops users hold in its own shape.

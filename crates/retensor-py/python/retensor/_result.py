@@ -89,7 +89,7 @@ class Result:
     _given: Array | None = field(default=None, repr=False)
     noise: list[float] = field(default_factory=list, repr=False)
     """In recovery and denoising, the deviation that was allowed for: one for all, or one for each last slice."""
-    _scene: "tuple[_native.Instrument | None, Array] | None" = field(default=None, repr=False)
+    _scene: "tuple[_native.Instrument | None, Array] | _native.Acquisition | None" = field(default=None, repr=False)
     complex_type: str | None = field(default=None, repr=False)
     """`complex64` or `complex128` if the values are complex. The last mode of `model` then holds their two parts."""
     mode_names: list[str] = field(default_factory=list, repr=False)
