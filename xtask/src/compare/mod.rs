@@ -3,10 +3,10 @@
 mod accuracy;
 mod factors;
 mod files;
-mod instruments;
 mod ours;
 mod rows;
 mod scaling;
+mod scripts;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -22,10 +22,12 @@ use self::rows::{ROWS, Row};
 
 /// A peer slower than this runs once, whatever the number of rounds.
 const SLOW_SECONDS: f64 = 15.0;
+const THREAD_LIMITS: [&str; 5] =
+    ["RAYON_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"];
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// One row, or `speed`, `tensorly`, `accuracy`, `instruments`, `scaling`, `files` or `list` [default: everything]
+    /// One row, or `speed`, `tensorly`, `accuracy`, `instruments`, `mri`, `scaling`, `files` or `list` [default: everything]
     name: Option<String>,
     /// A folder of real tensors; without it, the shipped sample stands in
     #[arg(long, value_name = "DIR")]
@@ -42,7 +44,7 @@ pub struct Args {
     /// Seconds after which a peer is stopped
     #[arg(long, default_value_t = 120.0)]
     time_limit: f64,
-    /// With `accuracy` or `instruments`, only the cases whose names begin so
+    /// With `accuracy`, `instruments` or `mri`, only the cases whose names begin so
     #[arg(long, value_name = "PREFIX", default_value = "")]
     cases: String,
     /// With `files`, another build of the `retensor` command to run beside this one
@@ -100,14 +102,7 @@ fn install_peers(home: &Path) -> Result<PathBuf> {
 
 /// Runs a worker, and returns the JSON object on its last line.
 fn report_of(mut command: Command, threads: usize) -> Result<Value> {
-    let limits = [
-        "RAYON_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "NUMBA_NUM_THREADS",
-    ];
-    let output = command.envs(limits.map(|name| (name, threads.to_string()))).output()?;
+    let output = command.envs(THREAD_LIMITS.map(|name| (name, threads.to_string()))).output()?;
     ensure!(output.status.success(), "{command:?} failed:\n{}", String::from_utf8_lossy(&output.stderr));
     Ok(serde_json::from_str(String::from_utf8_lossy(&output.stdout).lines().last().unwrap_or_default())?)
 }
@@ -158,6 +153,7 @@ pub fn run(args: &Args) -> Result<()> {
             "{:<16}real scenes through simulated cameras, beside GAP-TV and the inverse transform",
             "instruments"
         );
+        println!("{:<16}accelerated MRI, beside BART", "mri");
         println!("{:<16}the command on the three completion rows, from file to file", "files");
         return Ok(());
     }
@@ -173,7 +169,7 @@ pub fn run(args: &Args) -> Result<()> {
         .collect();
     let has_rows = !chosen.is_empty() || !on_factors.is_empty();
     ensure!(
-        has_rows || matches!(name, Some("scaling" | "accuracy" | "instruments" | "files")),
+        has_rows || matches!(name, Some("scaling" | "accuracy" | "instruments" | "mri" | "files")),
         "there is no such row; see `cargo xtask compare list`"
     );
     std::fs::create_dir_all(&home)?;
@@ -188,8 +184,8 @@ pub fn run(args: &Args) -> Result<()> {
     if name.is_none_or(|name| name == "accuracy") {
         accuracy::run(args, &home)?;
     }
-    if name.is_none_or(|name| name == "instruments") {
-        instruments::run(args, &home)?;
+    for table in ["instruments", "mri"].into_iter().filter(|&table| name.is_none_or(|name| name == table)) {
+        scripts::run(table, args, &home)?;
     }
     if name.is_none_or(|name| name == "files") {
         files::run(args, &home.join("data"))?;
