@@ -2,6 +2,7 @@ import importlib.util
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,13 +18,23 @@ def shared():
     return folder
 
 
+def module_at(path):
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    sys.modules[path.stem] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 @pytest.fixture
 def accuracy(shared):
     """The module that holds the reference workloads."""
-    spec = importlib.util.spec_from_file_location("accuracy", shared / "accuracy.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return module_at(shared / "accuracy.py")
+
+
+@pytest.fixture
+def recovery(shared):
+    """The same for instruments."""
+    return module_at(shared / "recovery.py")
 
 
 @pytest.fixture

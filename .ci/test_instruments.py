@@ -1,22 +1,11 @@
 """Real scenes through simulated instruments. Times are left to `cargo xtask compare instruments`."""
 
-import importlib.util
 import os
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 from scipy import fft, linalg, sparse
-
-
-@pytest.fixture
-def recovery(shared):
-    spec = importlib.util.spec_from_file_location("recovery", shared / "recovery.py")
-    sys.modules["recovery"] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
 
 CASES = ["snapshot-traffic", "snapshot-runner", "snapshot-drop", "snapshot-runner-noisy", "blocks-10", "blocks-25"]
 CASES += [
