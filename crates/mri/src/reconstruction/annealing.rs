@@ -13,8 +13,6 @@ use crate::slice::Slice;
 
 /// The share of a run between two looks at them.
 const VALIDATION_PERIOD: f32 = 0.15;
-/// The last share of a run, whose iterates are averaged.
-const AVERAGED: f32 = 0.1;
 /// A data step in the loop is damped by this much where the noise alone sets the prior's level.
 const DAMPING: f32 = 0.14;
 /// No shrinking follows the last one. It is damped by this multiple of the noise's variance over the schedule's.
@@ -120,7 +118,7 @@ impl<'a> Annealing<'a> {
         self.prior.shrink(&mut self.current, level)?;
         self.iteration += 1;
         self.validate()?;
-        if self.iteration > self.schedule.at(1.0 - AVERAGED) {
+        if self.iteration > self.schedule.at(1.0 - self.schedule.averaged) {
             let (sum, count) = self.sum.get_or_insert_with(|| (Array2::zeros(self.current.dim()), 0));
             *sum += &self.current;
             *count += 1;

@@ -27,6 +27,8 @@ pub(super) struct Schedule {
     /// The prior's level stays above this multiple of the samples' noise. Below it, noise would pass for detail.
     pub(super) noise_floor: f32,
     pub(super) held_out_until: f32,
+    /// The last share of the run, whose iterates are averaged.
+    pub(super) averaged: f32,
 }
 
 impl Schedule {
@@ -60,12 +62,14 @@ impl Schedule {
             steps: if slice.frames[0].sampling.points.are_on_grid { 0 } else { STEPS_OFF_GRID },
             noise_floor: floor * slice.sampled_share().sqrt(),
             held_out_until: (1.0 - SETTLING / iterations as f32).clamp(HELD_OUT_UNTIL[0], HELD_OUT_UNTIL[1]),
+            averaged: 0.1,
         }
     }
 
-    /// A rehearsal's. Its held-out samples must be judged at the same stage as this one's.
+    /// A rehearsal's. Its held-out samples must be judged at the same stage as this one's. It keeps no sum of
+    /// iterates, since the result already takes that memory.
     pub(super) fn rehearsal(self, slice: &Slice, iterations: usize) -> Self {
-        Self { held_out_until: self.held_out_until, ..Self::new(slice, iterations) }
+        Self { held_out_until: self.held_out_until, averaged: 0.0, ..Self::new(slice, iterations) }
     }
 
     /// The prior's noise level in an iteration.
