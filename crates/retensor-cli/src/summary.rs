@@ -5,7 +5,7 @@ use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
 use ndarray::{Array1, ArrayD};
-use retensor::{Factored, Model, Outcome, StopReason};
+use retensor::{Factored, Model, Outcome, SolverKind, StopReason};
 use retensor_report::{Details, Given, Report};
 use serde_json::{Value, json};
 use tensor_core::metrics::{psnr, relative_error};
@@ -42,9 +42,13 @@ impl Summary {
             StopReason::TimeLimit => "the time ran out",
             _ => "the job was interrupted",
         };
-        summary.warnings.push(format!(
-            "{cause}, so this is the best model so far; with --save-model, --init goes on from it"
-        ));
+        // The priors follow a schedule, which no later run can take up in the middle.
+        let way_on = if outcome.solver == SolverKind::PlugAndPlay {
+            ""
+        } else {
+            "; with --save-model, --init goes on from it"
+        };
+        summary.warnings.push(format!("{cause}, so this is the best model so far{way_on}"));
         summary
     }
 
