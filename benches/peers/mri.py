@@ -33,7 +33,10 @@ class Problem:
 
     def error(self, stem: Path) -> float:
         """Where the maps are zero so is the truth, and neither side is scored."""
-        miss = (bart.read(stem) - self.truth) * ((self.truth != 0) | (self.truth.ndim > 2))
+        result = bart.read(stem)
+        # Where a side is 2 more than a multiple of 4, `pics` gives the negative of what `bart fft` inverts.
+        sign = np.sign(np.vdot(self.truth, result).real) if stem.name == "theirs" else 1
+        miss = (sign * result - self.truth) * ((self.truth != 0) | (self.truth.ndim > 2))
         return float(np.linalg.norm(miss) / np.linalg.norm(self.truth))
 
 
