@@ -13,7 +13,7 @@ use super::local::{Measuring, Method, Setting};
 use super::rules::{Judged, error_at, higher, overtakes};
 use super::trace::{Trace, each, listed, mean, median_line};
 
-const PAPERS: [Method; 3] = [Method::Scaled, Method::Plain, Method::Lrccs];
+pub const PAPERS: [Method; 3] = [Method::Scaled, Method::Plain, Method::Lrccs];
 /// Multiples of the unknowns that the tables measure.
 const OVERSAMPLING: [f64; 3] = [1.5, 1.75, 2.0];
 const TRIALS: u64 = 3;

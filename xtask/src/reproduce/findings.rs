@@ -112,8 +112,9 @@ impl Lab {
     }
 }
 
+/// A complex file gets a last mode of two parts.
 fn load(path: &Path) -> Result<ArrayD<f64>> {
-    Ok(tensor_io::read(path, &ReadOptions::new())?.into_dense()?)
+    Ok(tensor_io::read(path, &ReadOptions::new().complex())?.into_dense()?)
 }
 
 impl Findings {

@@ -1,6 +1,7 @@
 //! `cargo xtask reproduce`: each experiment's picture, numbers and verdicts.
 
 mod clips;
+mod dynamic_mri;
 mod findings;
 mod local;
 mod midas;
@@ -21,7 +22,7 @@ use self::findings::{Findings, Lab};
 
 type Experiment = (&'static str, &'static str, fn(&mut Lab) -> Result<()>);
 
-const EXPERIMENTS: [Experiment; 20] = [
+const EXPERIMENTS: [Experiment; 21] = [
     ("stotam-fig1", "StoTAM against StoTIHT, in time (also called fig1)", stotam::figure_1),
     ("rgrad-fig1", "Measurements that RGrad needs, Gaussian", rgrad::figure_1),
     ("rgrad-fig2", "Measurements that RGrad needs, Fourier", rgrad::figure_2),
@@ -37,6 +38,7 @@ const EXPERIMENTS: [Experiment; 20] = [
     ("local-overtake", "Alt-PGD-Min against LRcCS in a long run", clips::overtake),
     ("local-tables", "PSNR, SSIM and FSIM on several clips", clips::tables),
     ("local-mri", "An MRI volume from local measurements", clips::mri),
+    ("local-dynamic-mri", "MRI series from each frame's own samples of k-space", dynamic_mri::run),
     ("midas-table1", "Midas-LL1's inertia and estimators on Salinas-A", midas::table_1),
     ("midas-table2", "The same on Pavia", midas::table_2),
     ("midas-table3", "Midas-LL1 against MVNTF on Carphone", midas::table_3),
@@ -46,7 +48,7 @@ const EXPERIMENTS: [Experiment; 20] = [
 
 pub fn run(id: &str, full: bool, data: Option<PathBuf>) -> Result<()> {
     if id == "list" {
-        EXPERIMENTS.iter().for_each(|(id, about, _)| println!("{id:<14}{about}"));
+        EXPERIMENTS.iter().for_each(|(id, about, _)| println!("{id:<19}{about}"));
         return Ok(());
     }
     let id = if id == "fig1" { "stotam-fig1" } else { id };
