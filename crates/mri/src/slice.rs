@@ -38,9 +38,11 @@ impl Slice {
     /// Without `maps`, several coils are calibrated from the centre of k-space.
     pub(crate) fn new(mut frames: Vec<Frame>, mut maps: Option<Array2<Complex32>>) -> Result<Self> {
         let mut unit = rescale(&mut frames, largest);
-        if frames[0].values.nrows() > FEW_COILS {
-            let some = frames.iter().step_by(frames.len().div_ceil(COMPRESSION_FRAMES));
-            let samples: Vec<_> = some.map(|frame| frame.values.view()).collect();
+        let sampled: Vec<_> =
+            frames.iter().map(|frame| frame.values.view()).filter(|values| !values.is_empty()).collect();
+        if sampled.first().is_some_and(|values| values.nrows() > FEW_COILS) {
+            let samples: Vec<_> =
+                sampled.iter().copied().step_by(sampled.len().div_ceil(COMPRESSION_FRAMES)).collect();
             let mixing = compression(concatenate(Axis(1), &samples)?.view())?;
             frames.par_iter_mut().for_each(|frame| frame.values = mixed(&mixing, &frame.values));
             maps = maps.map(|maps| mixed(&mixing, &maps));

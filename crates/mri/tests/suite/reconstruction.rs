@@ -20,6 +20,13 @@ fn magnitude(tensor: &Tensor) -> Tensor {
     tensor.mapv(|value| value.norm().into())
 }
 
+/// The root sum of squares over the coils, which are last.
+fn combined(images: &Tensor) -> Tensor {
+    images.map_axis(Axis(images.ndim() - 1), |coils| {
+        coils.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt().into()
+    })
+}
+
 #[test]
 fn a_series_of_odd_size_with_a_drifting_phase() {
     let truth = series(63, 57, 12);
@@ -43,9 +50,7 @@ fn many_coils_are_compressed_and_calibrated_from_the_mean_over_time() {
     let (count, acquisition) =
         (kspace.iter().filter(|value| value.re != 0.0).count(), Scan::new(kspace.clone()).estimate_maps());
     assert!(acquisition.clone().prepare().unwrap().sample_count() < count);
-    let combined =
-        images.map_axis(Axis(3), |coils| coils.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt().into());
-    assert!(error(&magnitude(&complex(&solve(acquisition).field)), &combined) < 0.03);
+    assert!(error(&magnitude(&complex(&solve(acquisition).field)), &combined(&images)) < 0.03);
     check(Scan::new(kspace).maps(maps), &truth, 0.3);
 }
 
@@ -67,9 +72,7 @@ fn spokes_off_the_grid_with_maps_given_or_estimated() {
     let images = seen_by(&maps, &truth);
     let scan = Scan::new(noisy(along(&trajectory, &images), 0.005)).trajectory(trajectory);
     check(scan.clone().maps(maps), &truth, 0.2);
-    let combined =
-        images.map_axis(Axis(3), |coils| coils.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt().into());
-    assert!(error(&magnitude(&complex(&solve(scan.estimate_maps()).field)), &combined) < 0.06);
+    assert!(error(&magnitude(&complex(&solve(scan.estimate_maps()).field)), &combined(&images)) < 0.06);
 }
 
 #[test]
@@ -117,6 +120,18 @@ fn slices_are_independent_and_units_and_threads_change_nothing() {
     let slice = |index: usize| result.index_axis(Axis(1), index).t().to_owned();
     assert!(error(&(slice(0) / factor), &alone) < 2e-3 && error(&slice(2), &alone) < 1e-6);
     assert!(slice(1).iter().all(|&value| value == Complex32::ZERO));
+}
+
+#[test]
+fn slices_beyond_the_object_do_not_spoil_the_others() {
+    let images = seen_by(&maps(40, 40, 10), &image(40, 40));
+    let [object, noise] = [1.0, 1e-9]
+        .map(|scale| noisy(undersampled(fourier(&images, 2) * Complex32::from(scale), 1, 0.3, 6), 0.02));
+    let kspace = stack(Axis(0), &[object.view(), noise.view(), (&noise * Complex32::ZERO).view()]).unwrap();
+    let recovery = solve(Scan::new(Named::new(kspace, &["slice", "row", "column", "coil"])));
+    let mut truth = ArrayD::zeros(vec![3, 40, 40]);
+    truth.index_axis_mut(Axis(0), 0).assign(&combined(&images));
+    assert!(error(&magnitude(&complex(&recovery.field)), &truth) < 0.05 && recovery.estimated_error.is_ok());
 }
 
 #[test]
