@@ -5,7 +5,8 @@ use priors::Quality;
 use crate::slice::Slice;
 
 /// A run with fewer iterations cannot settle at as low a level, nor gather as much speed. These powers of the ratio
-/// raise the last level, and the share of a step that momentum forgets, and lower the bend.
+/// raise the last level, and the share of a step that momentum forgets, and lower the bend. A longer run keeps the
+/// usual ones, beyond which it would fit the noise.
 const HASTE: [f32; 3] = [0.6, 0.3, 0.12];
 /// The share of a run after which the held-out samples are put back, at least and at most, and the iterations that they
 /// need to take effect.
@@ -53,7 +54,7 @@ impl Schedule {
             ([0.7, 0.004], 1.2, 0.14, 1.9)
         };
         let ratio = Self::lengths(slice, Quality::Normal)[0] as f32 / iterations.max(1) as f32;
-        let haste = HASTE.map(|power| ratio.powf(power));
+        let haste = HASTE.map(|power| ratio.max(1.0).powf(power));
         Self {
             iterations,
             levels: [levels[0], levels[1] * haste[0]],
