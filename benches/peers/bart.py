@@ -1,5 +1,6 @@
 """BART's files and commands."""
 
+import os
 import subprocess
 import time
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ def read(stem: Path) -> NDArray[np.complex64]:
 
 def timed(command: str, folder: Path, program: str = "bart") -> float:
     """The seconds of the whole process."""
+    # BART runs its blocks side by side, and threads of OpenBLAS inside them slow it up to fourfold.
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     began = time.perf_counter()
-    subprocess.run([program, *command.split()], cwd=folder, check=True, capture_output=True)
+    subprocess.run([program, *command.split()], cwd=folder, env=environment, check=True, capture_output=True)
     return time.perf_counter() - began
