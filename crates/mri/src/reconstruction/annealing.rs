@@ -156,9 +156,10 @@ impl<'a> Annealing<'a> {
         self.settled(self.current.clone())
     }
 
-    /// The same at the end.
+    /// The same at the end. Without a sum, the last two iterates are averaged, one from each prior.
     pub(super) fn result(mut self) -> Result<Array2<Complex32>> {
-        let (sum, count) = self.sum.take().unwrap_or_else(|| (std::mem::take(&mut self.current), 1));
+        let (sum, count) =
+            self.sum.take().unwrap_or_else(|| (std::mem::take(&mut self.current) + &self.previous, 2));
         self.settled(sum / count as f32)
     }
 
