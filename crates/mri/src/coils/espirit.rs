@@ -35,8 +35,10 @@ const THIN_CROP: f32 = 0.6;
 
 /// One set of maps, coils × `shape`, from a fully sampled box about the centre of k-space, coils × box.
 ///
-/// Their root sum of squares is 1 inside the object and 0 well outside it. Their phase is relative to the strongest
-/// virtual coil. The kernel is a third of the box along each mode, from 2 to 6, and the rank is the number of singular
+/// Their root sum of squares is 1 inside the object and 0 well outside it, or everywhere if the box holds only noise.
+/// Their phase is relative to the strongest virtual coil.
+///
+/// The kernel is a third of the box along each mode, from 2 to 6, and the rank is the number of singular
 /// values above the noise. The box needs 4 samples along each mode and 36 in all; maps from fewer than 8 lines are rough.
 pub fn espirit(calibration: ArrayViewD<'_, Complex32>, shape: &[usize]) -> Result<ArrayD<Complex32>> {
     check(calibration.shape(), shape)?;
@@ -58,9 +60,7 @@ pub fn espirit(calibration: ArrayViewD<'_, Complex32>, shape: &[usize]) -> Resul
     let (floor, crop) = if is_thin { (THIN_FLOOR, THIN_CROP) } else { (FLOOR, CROP) };
     let basis = signal_subspace(centre.view(), &kernel, floor)?;
     if basis.is_empty() {
-        let requirement =
-            "coil maps need signal there; check that k-space is centred, or give the maps with --coils";
-        return Err(Error::invalid("the centre of k-space", "only zeros or noise", requirement));
+        return Ok(ArrayD::zeros([&[coils], shape].concat()));
     }
     let grid: Vec<usize> = shape.iter().map(|&size| if size == 1 { 1 } else { limits.grid }).collect();
     let mut field = leading_eigenvectors(&basis, &kernel, centre.view(), &grid)?;

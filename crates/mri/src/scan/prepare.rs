@@ -57,8 +57,14 @@ impl Scan {
         drop(geometry);
         drop(self);
         check_centred(parts.iter().flat_map(|(frames, _)| frames), &result.only(Role::Place))?;
-        let slices =
+        let slices: Vec<Slice> =
             parts.into_par_iter().map(|(frames, maps)| Slice::new(frames, maps)).collect::<Result<_>>()?;
+        // One slice may lie beyond the object, but not all.
+        if slices.iter().all(|slice| slice.gains.iter().all(|&gain| gain == Complex32::ZERO)) {
+            let requirement =
+                "coil maps need signal there; check that k-space is centred, or give the maps with --coils";
+            return Err(Error::invalid("the centre of k-space", "only zeros or noise", requirement));
+        }
         Ok(Acquisition::new(slices, result, crop, notes, clock.elapsed()))
     }
 

@@ -153,10 +153,9 @@ fn what_cannot_give_maps_is_refused() {
     let thin = refusal(noise(&[4, 24, 3]));
     assert!(["24×3", "at least 4", "--coils"].iter().all(|part| thin.contains(part)), "{thin}");
     assert!(refusal(noise(&[4, 0, 0])).contains("0×0") && refusal(noise(&[4, 5, 5])).contains("36"));
-    assert!(
-        refusal(noise(&[4, 24, 24])).contains("noise")
-            && refusal(ArrayD::zeros(vec![4, 8, 8])).contains("zeros")
-    );
+    for empty in [noise(&[4, 24, 24]), ArrayD::zeros(vec![4, 8, 8])] {
+        assert_eq!(espirit(empty.view(), &[32, 32]).unwrap(), ArrayD::zeros(vec![4, 32, 32]));
+    }
     assert!(refusal(noise(&[4, 33, 8])).contains("within") && refusal(noise(&[8, 8])).contains("within"));
     assert!(refusal(noise(&[4, 8, 8]) * Complex32::from(f32::NAN)).contains("NaN"));
     assert!(compression(Array2::zeros((3, 0)).view()).is_err());

@@ -102,6 +102,7 @@ fn what_does_not_fit_is_refused_with_the_way_out() {
         refusal(Scan::new(Named::new(kspace.clone(), &["row", "row", "coil"]))).contains("different names")
     );
     assert!(refusal(Scan::new(kspace.mapv(|value| value / 0.0))).contains("not finite"));
+    assert!(refusal(Scan::new(noisy(kspace.clone(), 1e6)).estimate_maps()).contains("only zeros or noise"));
     assert!(matches!(Scan::new(kspace * Complex32::ZERO).prepare(), Err(mri::Error::NoMeasurements)));
 }
 
