@@ -28,7 +28,10 @@ fn hold_to_one_thread() {
 /// A copy with the plain strides that LAPACK needs, which a view with an axis of length 1 may lack.
 fn plain_copy<T: Copy>(matrix: ArrayView2<T>) -> Array2<T> {
     hold_to_one_thread();
-    Array2::from_shape_fn(matrix.dim(), |index| matrix[index])
+    // The complex matrix-vector kernel of OpenBLAS 0.3.21 reads one stride past a strided vector, so there is room to spare.
+    let mut values = Vec::with_capacity((matrix.nrows() + 2) * (matrix.ncols() + 2));
+    values.extend(matrix.iter().copied());
+    Array2::from_shape_vec(matrix.dim(), values).unwrap_or_else(|_| matrix.to_owned())
 }
 
 macro_rules! kernels {
