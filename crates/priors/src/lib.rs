@@ -33,6 +33,8 @@ mod tiles;
 pub use denoising::{Denoiser, Noisy};
 pub use groups::Groups;
 pub use prior::Prior;
+#[doc(hidden)]
+pub use prior::{Factory, check_output, factory};
 pub use recovery::{Measured, PlugAndPlay};
 pub use scene::{Quality, Recovery, Scene, Unestimated};
 pub use tensor_core::{self, Error, Result, ndarray};

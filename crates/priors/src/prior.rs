@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ndarray::{ArrayD, ArrayViewMutD};
+use ndarray::{ArrayRef, ArrayViewMutD, Dimension};
 use tensor_core::{Error, Result};
 
 /// Knowledge of what scenes look like, in the form of a denoiser. Any closure with [`shrink`](Self::shrink)'s signature is one.
@@ -21,14 +21,15 @@ impl<F: FnMut(ArrayViewMutD<'_, f32>, f32) -> Result<()>> Prior for F {
 }
 
 /// Gives a caller's prior as it was before it saw anything.
-pub(crate) type Factory = Arc<dyn Fn() -> Box<dyn Prior> + Send + Sync>;
+pub type Factory = Arc<dyn Fn() -> Box<dyn Prior + Send> + Send + Sync>;
 
-pub(crate) fn factory(prior: impl Prior + Clone + Send + Sync + 'static) -> Factory {
+/// One that clones this prior.
+pub fn factory(prior: impl Prior + Clone + Send + Sync + 'static) -> Factory {
     Arc::new(move || Box::new(prior.clone()))
 }
 
 /// A caller's prior may give anything.
-pub(crate) fn check_output(tensor: &ArrayD<f32>) -> Result<()> {
+pub fn check_output<D: Dimension>(tensor: &ArrayRef<f32, D>) -> Result<()> {
     if tensor.fold(true, |all, value| all & value.is_finite()) {
         return Ok(());
     }

@@ -1,9 +1,9 @@
 //! What recovery and denoising share when they run the priors for real scenes.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use ndarray::ArrayViewMutD;
-use priors::{Prior, Recovery, Scene};
+use priors::{Factory, Prior, Recovery, Scene, factory};
 use tensor_core::{Error, Result};
 
 use crate::session::Session;
@@ -11,13 +11,13 @@ use crate::{ModelKind, Options, SolverKind, Warning};
 
 /// A caller's prior. Each clone starts from the prior as it was given.
 pub(crate) struct OwnPrior {
-    fresh: Arc<dyn Fn() -> Box<dyn Prior + Send> + Send + Sync>,
+    fresh: Factory,
     own: Mutex<Box<dyn Prior + Send>>,
 }
 
 impl OwnPrior {
     pub(crate) fn new(prior: impl Prior + Clone + Send + Sync + 'static) -> Self {
-        Self { own: Mutex::new(Box::new(prior.clone())), fresh: Arc::new(move || Box::new(prior.clone())) }
+        Self { own: Mutex::new(Box::new(prior.clone())), fresh: factory(prior) }
     }
 }
 

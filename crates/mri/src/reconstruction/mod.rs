@@ -7,13 +7,11 @@ mod rehearsal;
 mod run;
 mod schedule;
 
-use std::sync::Arc;
-
-use priors::{Prior, Quality, Recovery};
+use priors::{Factory, Prior, Quality, Recovery, factory};
 use solver_core::{Run, Solver};
 use tensor_core::{Error, Result};
 
-use self::prior::{ComplexPrior, Factory};
+use self::prior::ComplexPrior;
 use crate::Acquisition;
 use crate::slice::Slice;
 
@@ -53,7 +51,7 @@ impl Reconstruction {
     /// Another prior. Each slice gets a clone, and shows it the image's modes × frames × the two parts, with the smooth
     /// phase taken out.
     pub fn prior(self, prior: impl Prior + Clone + Send + Sync + 'static) -> Self {
-        Self { prior: Some(Arc::new(move || Box::new(prior.clone()))), ..self }
+        Self { prior: Some(factory(prior)), ..self }
     }
 
     /// How much time to spend.

@@ -1,10 +1,8 @@
 //! The prior step on complex images.
 
-use std::sync::Arc;
-
 use ndarray::{Array2, ArrayViewMutD};
 use operators::Complex32;
-use priors::{Groups, Prior, Scene, Tiles};
+use priors::{Factory, Groups, Prior, Scene, Tiles, check_output};
 use tensor_core::{Contiguous, Error, Result};
 
 use crate::slice::Slice;
@@ -13,9 +11,6 @@ use crate::slice::Slice;
 const MATCHABLE: f32 = 0.09;
 /// The share of the level that groups get where tiles have a part in the shrinking.
 const SHARED: f32 = 0.55;
-
-/// Gives a caller's prior as it was before it saw anything.
-pub(super) type Factory = Arc<dyn Fn() -> Box<dyn Prior + Send> + Send + Sync>;
 
 pub(super) struct ComplexPrior {
     /// The images' shape in memory, and the order of those modes that the prior sees.
@@ -86,10 +81,7 @@ impl ComplexPrior {
             }
             Kind::OnParts(prior) => {
                 on_parts(&mut **prior, values, noise)?;
-                let refusal = || {
-                    Error::invalid("the prior's output", "not finite", "a denoiser must return finite values")
-                };
-                values.iter().all(|value| value.is_finite()).then_some(()).ok_or_else(refusal)
+                check_output(&ndarray::aview1(bytemuck::cast_slice(values)))
             }
         }
     }

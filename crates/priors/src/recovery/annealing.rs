@@ -113,7 +113,7 @@ impl<'a> Annealing<'a> {
         };
         let prior = solver.prior.as_ref().map_or_else(
             || Box::new(Groups::with(scene, schedule.groups, solver.seed)) as Box<dyn Prior>,
-            |fresh| fresh(),
+            |fresh| fresh() as Box<dyn Prior>,
         );
         let noise_gain = problem.share() / space.mean_energy().sqrt();
         let (iterate, residual) = (Iterate::new(start), rms(&residual));
