@@ -24,11 +24,11 @@ impl Frame {
         Ok(Self { sampling: Arc::new(Sampling::new(points)?), values })
     }
 
-    /// The samples at some of the points, which ascend.
-    pub(crate) fn select(&self, points: &[usize]) -> (Points, Array2<Complex32>) {
-        let shape = (self.values.nrows(), points.len());
-        let values = Array2::from_shape_fn(shape, |(coil, point)| self.values[[coil, points[point]]]);
-        (self.sampling.points.select(points), values)
+    /// Coils × some of the points.
+    pub(crate) fn values_at(&self, points: &[usize]) -> Array2<Complex32> {
+        Array2::from_shape_fn((self.values.nrows(), points.len()), |(coil, point)| {
+            self.values[[coil, points[point]]]
+        })
     }
 
     /// All frames as one. A place of the grid gets the mean of the frames that have it.

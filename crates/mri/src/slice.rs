@@ -160,7 +160,7 @@ fn estimated_maps(mean: &Frame) -> Result<Array2<Complex32>> {
     let grid: Vec<usize> = points.shape.iter().map(|&size| size.min(CALIBRATION_GRID)).collect();
     let (central, places): (Vec<usize>, Vec<usize>) =
         points.places(&grid).enumerate().filter_map(|(point, place)| Some((point, place?))).unzip();
-    let (centre, values) = mean.select(&central);
+    let (centre, values) = (points.select(&central), mean.values_at(&central));
     let region = calibration_region(centre.mask(&grid)?.view());
     let mut kspace = Array2::zeros((coils, grid.iter().product()));
     if points.are_on_grid {

@@ -36,7 +36,7 @@ pub(super) struct Held {
 impl Held {
     fn new(places: Arc<Places>, frame: &Frame) -> Self {
         let total = frame.values.mapv(|value| value.norm_sqr()).dot(&places.importance).sum().into();
-        Self { values: frame.select(&places.points[0]).1, places, total }
+        Self { values: frame.values_at(&places.points[0]), places, total }
     }
 
     /// The sum of an energy for each coil and held-out sample, each counted by its importance.
@@ -66,7 +66,7 @@ impl Split {
     /// The same split of other values at the same points.
     pub(super) fn of(&self, frames: &[Frame]) -> Self {
         let of_frame = |((training, held), frame): ((&Frame, &Held), &Frame)| {
-            let values = frame.select(&held.places.points[1]).1;
+            let values = frame.values_at(&held.places.points[1]);
             (Frame { sampling: training.sampling.clone(), values }, Held::new(held.places.clone(), frame))
         };
         let (training, held) = self.training.par_iter().zip(&self.held).zip(frames).map(of_frame).unzip();
@@ -159,10 +159,14 @@ pub(super) fn split(frames: &[Frame], seed: u64) -> Result<Option<Split>> {
         let importance = |(unit, weight): (&(usize, u64), &f32)| {
             if is_sparse(unit) { weight * (coverage[unit.0].recip() - 1.0) } else { 0.0 }
         };
-        let (points, training) = (frame.sampling.points.select(&held), frame.select(&kept));
+        let points = frame.sampling.points.select(&held);
         let (importance, radii) =
             (units.iter().zip(&frame.sampling.weights).map(importance).collect(), points.radii());
-        let training = if held.is_empty() { frame.clone() } else { Frame::new(training.0, training.1)? };
+        let training = if held.is_empty() {
+            frame.clone()
+        } else {
+            Frame::new(frame.sampling.points.select(&kept), frame.values_at(&kept))?
+        };
         let places = Places { points: [held, kept], transform: points.transform()?, importance, radii };
         Ok((training, Held::new(Arc::new(places), frame)))
     };
