@@ -19,10 +19,13 @@ pub fn refuse(metadata: &Metadata, flags: &[(&str, bool)]) -> Result<()> {
     }
 }
 
-/// A real tensor as a complex one.
-pub fn with_parts(real: Dataset) -> Result<Dataset> {
-    let metadata = real.metadata.clone().complex(false);
-    let tensor: ArrayD<f64> = real.into_dense()?;
+/// A real or a complex tensor as a complex one.
+pub fn with_parts(dataset: Dataset) -> Result<Dataset> {
+    if dataset.metadata.is_complex() {
+        return Ok(dataset);
+    }
+    let metadata = dataset.metadata.clone().complex(false);
+    let tensor: ArrayD<f64> = dataset.into_dense()?;
     let imaginary = tensor.mapv(|value| if value.is_nan() { value } else { 0.0 });
     Ok(Dataset::new(
         Values::Dense(ndarray::stack(Axis(tensor.ndim()), &[tensor.view(), imaginary.view()])?),

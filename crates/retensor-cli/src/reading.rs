@@ -39,8 +39,7 @@ pub fn read_truth(path: &Path, shape: &[usize], options: &ReadOptions) -> Result
     let ([values @ .., 2], true) = (shape, options.takes_complex()) else {
         return read_matching(path, "truth", shape, options);
     };
-    let truth = read_matching(path, "truth", values, options)?;
-    if truth.metadata.is_complex() { Ok(truth) } else { with_parts(truth) }
+    with_parts(read_matching(path, "truth", values, options)?)
 }
 
 /// Reads a second tensor that must have the input's shape, which leaves out the mode of parts.

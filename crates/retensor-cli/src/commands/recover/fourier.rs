@@ -35,7 +35,6 @@ pub fn run(args: &Recover, mut job: Job<'_>) -> Result<()> {
     let shape = [acquisition.shape(), vec![2]].concat();
     let metadata = Metadata::default().complex(true).with_mode_names(&acquisition.mode_names());
     let truth = match simulated {
-        Some(truth) if truth.metadata.is_complex() => Some(truth),
         Some(truth) => Some(with_parts(truth)?),
         None => job.truth(&shape, &ReadOptions::new().complex())?,
     };
